@@ -1,0 +1,52 @@
+"""The test images. Set L3_DATA to the folder that holds ``test/kodak`` and the others."""
+
+import os
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.sensor.srgb import decode_srgb, encode_srgb
+
+DATA = Path(os.environ.get("L3_DATA", Path(__file__).parents[2] / "shared" / "data"))
+LINEAR_GAINS = np.array([0.5, 1, 0.65], np.float32)
+TWELVE_BITS = 4095
+
+
+def files(pattern):
+    paths = sorted(DATA.glob(pattern))
+    if not paths:
+        raise SystemExit(f"Nothing matches {DATA / pattern}. Set L3_DATA; see docs/benchmarks.md.")
+    return paths
+
+
+def photos(name):
+    """The photos of "kodak", "mcmaster" or "histology", encoded, in 0..1."""
+    paths = [path for path in files(f"test/{name}/*") if path.suffix in (".png", ".tif")]
+    return [imagecodecs.imread(path)[..., :3].astype(np.float32) / 255 for path in paths]
+
+
+def cave(wavelengths=range(400, 701, 10)):
+    """The CAVE scenes by name, at `wavelengths`, in 0..1."""
+    scenes = {}
+    for folder in (path for path in files("test/cave/*") if path.is_dir()):
+        paths = sorted(folder.glob("*_ms_*.png"))
+        bands = [imagecodecs.imread(paths[(nm - 400) // 10]) for nm in wavelengths]
+        scenes[folder.name] = np.stack(bands, axis=-1).astype(np.float32) / 65535
+    return scenes
+
+
+def to_linear(photo):
+    """What a 12-bit sensor with unequal bands would hold."""
+    return np.rint(decode_srgb(photo) * LINEAR_GAINS * TWELVE_BITS).astype(np.uint16)
+
+
+def from_linear(bands):
+    return encode_srgb(bands / (LINEAR_GAINS * TWELVE_BITS))
+
+
+def mean_psnr(truths, estimates):
+    """Colour PSNR without a border of 10 pixels, averaged over the images."""
+    pairs = zip(truths, estimates, strict=True)
+    return float(np.mean([color_psnr(truth, estimate, border=10) for truth, estimate in pairs]))

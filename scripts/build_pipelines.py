@@ -1,0 +1,59 @@
+"""Rebuild the shipped pipelines: ``python scripts/build_pipelines.py PHOTO_FOLDER``.
+
+The shipped files come from the CID22 and GB82 photos; see docs/benchmarks.md.
+"""
+
+import argparse
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
+import training_scenes
+
+from napari_l3 import CFA, Pipeline
+from napari_l3.pipeline.geometry import Geometry
+from napari_l3.pipeline.shipped import SHIPPED_CFAS, shipped_path
+from napari_l3.training.fitting import fit_bank
+from napari_l3.training.statistics import Design
+
+WEIGHT_STEP = 2.0**-9
+
+
+def build(photos, name, crops):
+    cfa = CFA.parse(name)
+    design = Design(Geometry.default(cfa, 3), 3)
+    examples = islice(training_scenes.examples(photos, cfa, seed=0), crops)
+    bank = fit_bank(design, examples, pilot_pixels=8_000_000)
+    record = {"method": "shipped", "quality": "fast", "photos": len(photos), "crops": crops}
+    return Pipeline(cfa=cfa, bands=cfa.bands, training=record, _bank=compact(bank))
+
+
+def compact(bank):
+    """Round the filters so that they compress well, without changing any band's sum."""
+    steps = bank.weights.astype(float) / WEIGHT_STEP
+    rounded = np.round(steps)
+    for phase, band in product(np.ndindex(bank.geometry.phases), range(bank.outputs)):
+        own = bank.geometry.tap_bands[phase] == band
+        lost = steps[phase][:, own] - np.floor(steps[phase][:, own])
+        rank = np.argsort(np.argsort(-lost, axis=1), axis=1)
+        raised = rank < np.round(lost.sum(axis=1, keepdims=True))
+        rounded[phase][:, own] = np.floor(steps[phase][:, own]) + raised
+    residuals = bank.residuals.astype(np.float16).astype(np.float32)
+    weights = (rounded * WEIGHT_STEP + 0.0).astype(np.float32)
+    return replace(bank, weights=weights, residuals=residuals)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photos")
+    parser.add_argument("--cfa", nargs="+", default=SHIPPED_CFAS, choices=SHIPPED_CFAS)
+    parser.add_argument("--crops", type=int, default=4000)
+    options = parser.parse_args()
+    photos = training_scenes.read_photos(options.photos)
+    for name in options.cfa:
+        build(photos, name, options.crops).save(path := shipped_path(name))
+        print(f"{path.name}: {path.stat().st_size / 1e6:.2f} MB")
+
+
+if __name__ == "__main__":
+    main()

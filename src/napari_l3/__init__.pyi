@@ -1,0 +1,14 @@
+from .core.errors import L3Error as L3Error
+from .io.reading import read as read
+from .io.writing import write as write
+from .pipeline.pipeline import Pipeline as Pipeline
+from .pipeline.pipeline import load as load
+from .sensor.cfa import CFA as CFA
+from .sensor.frames import Cube as Cube
+from .sensor.frames import Mosaic as Mosaic
+from .sensor.noise import NoiseModel as NoiseModel
+from .training.from_cubes import train as train
+from .workflows.images import demosaic as demosaic
+from .workflows.images import render as render
+
+__version__: str

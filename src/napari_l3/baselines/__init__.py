@@ -1,0 +1,1 @@
+"""The methods that L3 is compared with."""

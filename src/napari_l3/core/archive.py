@@ -1,0 +1,98 @@
+"""The container of every stored model: a zip of one JSON header and plain ``.npy`` arrays."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_l3.core.atomic import PathLike, atomic_file
+from napari_l3.core.errors import L3Error
+
+T = TypeVar("T")
+
+MAX_UNPACKED_BYTES = 2 << 30
+_HEADER = "header.json"
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+    L3Error,
+)
+
+
+@dataclass(frozen=True)
+class ArchiveFormat:
+    """One kind of stored file, and the newest version that this release knows."""
+
+    name: str
+    version: int
+
+    def save(
+        self, path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> None:
+        """Write atomically. Equal contents give equal bytes."""
+        text = json.dumps({"format": self.name, "version": self.version, **header}, indent=1)
+        with atomic_file(path, overwrite=True) as temporary, zipfile.ZipFile(temporary, "w") as out:
+            out.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED)
+            for name, array in arrays.items():
+                buffer = io.BytesIO()
+                np.save(buffer, np.asarray(array, order="C"), allow_pickle=False)
+                out.writestr(
+                    zipfile.ZipInfo(f"{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED
+                )
+
+    def load(
+        self, path: PathLike, build: Callable[[dict[str, Any], dict[str, np.ndarray]], T]
+    ) -> T:
+        """Read a file and hand its header and arrays to `build`, whose errors count as damage."""
+        source = Path(path).expanduser()
+        if not source.is_file():
+            raise L3Error(f"There is no file {source}. Check the path.")
+        try:
+            with zipfile.ZipFile(source) as archive:
+                if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                    raise ValueError("it unpacks to more than 2 GiB")
+                header = json.loads(archive.read(_HEADER))
+                if header["format"] != self.name:
+                    raise ValueError(f"it holds a {header['format']}")
+                if header["version"] < 1:
+                    raise ValueError(f"there is no version {header['version']}")
+                if header["version"] <= self.version:
+                    members = (name for name in archive.namelist() if name.endswith(".npy"))
+                    return build(
+                        header, {name[:-4]: _parse(archive.read(name)) for name in members}
+                    )
+        except _DAMAGE as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise L3Error(
+                f"{source} is damaged or is no {self.name} ({cause}). Copy or save it again."
+            ) from error
+        raise L3Error(
+            f"{source} has format version {header['version']}, newer than the {self.version} "
+            "that this release reads. Upgrade napari-l3."
+        )
+
+
+def _parse(content: bytes) -> np.ndarray:
+    """Read ``.npy`` bytes without trusting the header for how much to allocate."""
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "buif":
+        raise ValueError("an array holds something other than numbers")
+    values = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+    return values.reshape(shape, order="F" if fortran_order else "C").copy()

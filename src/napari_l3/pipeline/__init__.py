@@ -1,0 +1,1 @@
+"""The trained model, its compiled kernels and the ``.l3`` file."""

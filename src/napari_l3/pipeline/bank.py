@@ -1,0 +1,168 @@
+"""The filter bank: one linear filter for each phase and class."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_l3.core.arrays import round_up
+from napari_l3.core.errors import L3Error
+from napari_l3.pipeline.classifier import Classifier
+from napari_l3.pipeline.geometry import Geometry
+from napari_l3.pipeline.kernels.filtering import filter_blocks
+from napari_l3.pipeline.kernels.vector import LANES, aligned_zeros
+from napari_l3.pipeline.tile import Tile
+from napari_l3.pipeline.tone import Tone
+
+_MOSTLY_CLIPPED = 0.75
+"""The sensor's own bands take only detail from each other, so a partly clipped one still helps."""
+_SLIGHTLY_CLIPPED = 0.05
+"""Other outputs take their colour from every band, so a little clipping already tints them."""
+
+
+@dataclass(frozen=True, eq=False)
+class FilterBank:
+    """A classifier and its filters. A block's values run over y, then x, then the outputs.
+
+    After the classifier's own classes come the saturation classes: one for each band that may be
+    clipped alone, and a last one for several.
+
+    Attributes
+    ----------
+    weights : (phase y, phase x, class, tap, value) array
+    constants : (phase y, phase x, class, value) array
+        Zero, unless the filters are affine.
+    residuals : (phase y, phase x, class, value) array
+        The squared error that noise does not explain, over `Tile.activity`.
+    sensor_bands : bool
+        Whether the outputs are the CFA's own bands. Such filters keep flat fields flat.
+    """
+
+    classifier: Classifier
+    weights: np.ndarray
+    constants: np.ndarray
+    residuals: np.ndarray
+    sensor_bands: bool
+
+    def __post_init__(self) -> None:
+        geometry = self.geometry
+        classes = (*geometry.phases, count_classes(self.classifier))
+        values = geometry.block**2 * self.outputs
+        arrays = self.weights, self.constants, self.residuals
+        if (
+            self.weights.shape != (*classes, len(geometry.taps), values)
+            or not self.constants.shape == self.residuals.shape == (*classes, values)
+            or (self.sensor_bands and self.outputs != len(geometry.cfa.bands))
+        ):
+            raise L3Error("The filters do not fit the CFA, the patch and the classes.")
+        if not all(np.isfinite(array).all() for array in arrays):
+            raise L3Error("The filters hold values that are not finite.")
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.classifier.geometry
+
+    @property
+    def outputs(self) -> int:
+        return self.weights.shape[-1] // self.geometry.block**2
+
+    @property
+    def halo(self) -> int:
+        return self.classifier.halo
+
+    def classify(self, tile: Tile, clipped: Tile | None = None) -> np.ndarray:
+        """The class of each block. `clipped` is 1 at clipped samples and 0 elsewhere."""
+        classes = np.ascontiguousarray(self.classifier.classify(tile), np.uint16)
+        first = len(self.classifier.families)
+        if classes.shape != (tile.rows, tile.columns) or classes.max() >= first:
+            raise L3Error("The classifier gave a class for which there is no filter.")
+        if clipped is None:
+            return classes
+        shares = clipped.means[..., : tile.columns]
+        hit = shares > (_MOSTLY_CLIPPED if self.sensor_bands else _SLIGHTLY_CLIPPED)
+        count, bands = hit.sum(axis=0, dtype=np.uint16), len(hit)
+        # Where every band clips there is no colour left to protect.
+        where = (count > 0) & (count < bands)
+        classes[where] = first + np.where(count[where] == 1, hit[:, where].argmax(axis=0), bands)
+        return classes
+
+    def filter(self, tile: Tile, classes: np.ndarray) -> np.ndarray:
+        """The outputs ``(y, x, output)`` at the pixels that the tile was made for."""
+        geometry, weights = self.geometry, self._packed
+        width = weights.shape[3] * LANES
+        shape = tile.rows * geometry.block, tile.columns * geometry.block + LANES, self.outputs
+        out = np.empty(shape, np.float32)
+        filter_blocks(
+            tile.samples,
+            tile.corner(),
+            geometry.block,
+            classes,
+            geometry.offsets(tile.stride),
+            weights,
+            self.expansion(tile, width),
+            aligned_zeros(((tile.columns + 1) * width,)),
+            out,
+        )
+        return out[tile.crop]
+
+    def output_tone(self, tile: Tile) -> Tone:
+        """The scale of the filters' outputs. Only the sensor's own bands share the input's."""
+        return tile.tone if self.sensor_bands else Tone.plain(self.outputs)
+
+    def expansion(self, tile: Tile, width: int) -> np.ndarray:
+        """`Tone.expand` as the two factors that kernels take, for `width` lanes."""
+        tone = self.output_tone(tile)
+        return np.resize(1 / tone.gains, width) * np.array([[1], [tone.bend / 4]], np.float32)
+
+    def block_filter(
+        self, tile: Tile, classes: np.ndarray, row: int, column: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One block's weights ``(tap, value)`` and constants, on the filters' scale."""
+        phases = self.geometry.phases
+        label = row % phases[0], column % phases[1], classes[row, column]
+        return self.weights[label], self.constants[label]
+
+    def flat_response(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix ``(output, band)`` and constant that flat fields without noise meet."""
+        side = 2 * self.halo + self.geometry.block
+        flat = Tile.from_window(self.geometry, np.ones((side, side), np.float32), self.halo)
+        weights, constants = self.block_filter(flat, self.classify(flat), 0, 0)
+        matrix = weights.T @ self.geometry.membership[0, 0]
+        return matrix[: self.outputs], constants[: self.outputs]
+
+    def error_variance(self, tile: Tile, classes: np.ndarray) -> np.ndarray:
+        """The expected squared error ``(y, x, output)``, on the filters' scale."""
+        rows, columns = np.arange(tile.rows)[:, None], np.arange(tile.columns)
+        labels = rows % self.geometry.phases[0], columns % self.geometry.phases[1], classes
+        variance = self.residuals[labels] * tile.activity[:, : tile.columns, None]
+        if tile.noise is not None:
+            for band, passed in enumerate(self._noise_gains):
+                variance += passed[labels] * tile.band_variances[:, : tile.columns, band, None]
+        return tile.to_pixels(variance)
+
+    @cached_property
+    def _noise_gains(self) -> np.ndarray:
+        """How much of each band's noise variance gets through, ``(band, *phase, class, value)``."""
+        own = self.geometry.membership
+        return np.einsum("yxtb,yxctv->byxcv", own, self.weights**2, optimize=True)
+
+    @cached_property
+    def _packed(self) -> np.ndarray:
+        """The weights in the order in which `filter_blocks` reads them."""
+        *classes, taps, values = self.weights.shape
+        packed = aligned_zeros((*classes, round_up(values, LANES) // LANES, taps + 1, LANES))
+        for vector, start in enumerate(range(0, values, LANES)):
+            lanes = slice(start, min(start + LANES, values))
+            target = packed[..., vector, :, : lanes.stop - start]
+            target[..., :-1, :] = self.weights[..., lanes]
+            target[..., -1, :] = self.constants[..., lanes]
+        return packed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+def count_classes(classifier: Classifier) -> int:
+    """The classifier's classes and the saturation classes."""
+    return len(classifier.families) + len(classifier.geometry.cfa.bands) + 1

@@ -1,0 +1,25 @@
+"""The pipelines that come with the package. ``scripts/build_pipelines.py`` rebuilds them."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from napari_l3.pipeline.pipeline import Pipeline, load
+from napari_l3.sensor.cfa import CFA, find_shift
+
+SHIPPED_CFAS = ("bayer",)
+
+
+def shipped_path(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.l3")
+
+
+def find_shipped(cfa: CFA) -> Pipeline | None:
+    """The shipped pipeline for any phase of `cfa`, if there is one."""
+    for name in SHIPPED_CFAS:
+        if find_shift(CFA.parse(name), cfa) is not None:
+            return replace(_load(shipped_path(name)), cfa=cfa)
+    return None
+
+
+_load = cache(load)

@@ -1,0 +1,1 @@
+"""The napari reader, writers, samples and panels."""

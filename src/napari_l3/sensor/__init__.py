@@ -1,0 +1,1 @@
+"""What a sensor is and what it records: CFA, noise, mosaics and cubes."""

@@ -1,0 +1,93 @@
+"""Estimating a sensor's noise from what it recorded."""
+
+import numpy as np
+
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.noise import NoiseModel
+
+_SIDE = 8
+_FEWEST_PATCHES = 16
+_PATCHES_A_BIN = 120
+_MOST_BINS = 12
+_CALM_SHARE = 0.3
+_TEXTURE_LEFT = 0.7
+
+
+def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseModel | None:
+    """The noise of mosaic `crops` ``(crop, y, x)`` less their black level; None if too small.
+
+    Scenes leave some directions of patch space almost empty, and white noise fills all alike.
+    The energy in the emptiest ones is measured on the calmest patches of each light level, and
+    a line is fitted to it. Calmness is judged in the other directions, so it biases nothing.
+    """
+    patches, bands = _patches(crops, cfa)
+    patches = _unclipped(patches[np.isfinite(patches).all(axis=1)])
+    if len(patches) < _FEWEST_PATCHES:
+        return None
+    membership = (bands[:, None] == np.unique(bands)).astype(float)
+    means = patches @ (membership / membership.sum(axis=0)) @ membership.T
+    basis = np.linalg.svd(membership)[0][:, membership.shape[1] :]
+    detail = patches @ basis
+    quiet, middle, loud, levels = np.empty((4, len(detail)))
+    for half in 0, 1:
+        # Directions chosen on the other half, or they would be those where noise happens to be low.
+        other, own = detail[1 - half :: 2], detail[half::2]
+        other = other / np.sqrt(np.square(other).sum(axis=1, keepdims=True) + 1e-30)
+        thirds = np.array_split(np.linalg.eigh(other.T @ other)[1], 3, axis=1)
+        for energy, directions in zip((quiet, middle, loud), thirds, strict=True):
+            energy[half::2] = np.square(own @ directions).mean(axis=1)
+        levels[half::2] = means[half::2] @ np.square(basis @ thirds[0]).mean(axis=1)
+    points = []
+    bins = min(max(len(levels) // _PATCHES_A_BIN, 1), _MOST_BINS)
+    for members in np.array_split(np.argsort(levels, kind="stable"), bins):
+        calm = members[np.argsort(loud[members], kind="stable")[: int(_CALM_SHARE * len(members))]]
+        points.append((levels[calm].mean(), quiet[calm].mean(), middle[calm].mean()))
+    level, floor, above = np.array(points).T
+    # Noise is white. Where the energy still rises from the emptiest directions, texture is left.
+    rise = float(np.median(above / np.maximum(floor, 1e-30))) - 1
+    return fit_noise(level, floor * np.clip(1 - _TEXTURE_LEFT * rise, 0, 1))
+
+
+def fit_noise(levels: np.ndarray, variances: np.ndarray) -> NoiseModel:
+    """The line through measured variances. Points far above it hold texture, and count little."""
+    levels = np.maximum(levels, 0)
+    if not variances.any():
+        return NoiseModel()
+    fitted = variances + 1e-3 * variances.mean()
+    weights = 1 / fitted
+    terms = np.stack([np.ones_like(levels), levels], axis=1)
+    for _ in range(8):
+        left, right = terms * weights[:, None], variances * weights
+        options = [
+            np.linalg.lstsq(left * used, right)[0] * used for used in ([1, 0], [0, 1], [1, 1])
+        ]
+        costs = [np.square(left @ o - right).sum() if (o >= 0).all() else np.inf for o in options]
+        # Where all levels are alike the three fit equally, and the simpler ones are safer.
+        line = options[int(np.argmin(np.multiply(costs, [1, 1.05, 1.2])))]
+        fitted = terms @ line + 1e-3 * variances.mean()
+        weights = 1 / fitted / np.hypot(1, np.maximum(variances / fitted - 1, 0) / 0.15)
+    return NoiseModel(float(np.sqrt(line[0])), float(line[1]))
+
+
+def _patches(crops: np.ndarray, cfa: CFA) -> tuple[np.ndarray, np.ndarray]:
+    """Patches ``(patch, sample)`` that share one phase, and the band of each sample."""
+    if max(cfa.period) > _SIDE:
+        height, width = cfa.period
+        whole = crops[:, : crops.shape[1] // height * height, : crops.shape[2] // width * width]
+        sites = [whole[:, y::height, x::width] for y, x in np.ndindex(cfa.period)]
+        return _patches(np.concatenate(sites), CFA([[0]]))
+    side = max(_SIDE, 2 * cfa.spacing)
+    if min(crops.shape[1:]) < side:
+        return np.empty((0, 1)), np.zeros(1)
+    steps = [max(side // period, 1) * period for period in cfa.period]
+    windows = np.lib.stride_tricks.sliding_window_view(crops, (side, side), axis=(1, 2))
+    patches = windows[:, :: steps[0], :: steps[1]].reshape(-1, side * side)
+    return patches.astype(float), cfa.band_map((side, side)).ravel()
+
+
+def _unclipped(patches: np.ndarray) -> np.ndarray:
+    """Clipping hides noise, so patches at either end of the range are left out if some remain."""
+    if not len(patches):
+        return patches
+    high, low = patches.max(axis=1) >= patches.max(), patches.min(axis=1) <= patches.min()
+    return next((patches[~out] for out in (high | low, high) if out.mean() < 0.9), patches)

@@ -1,0 +1,1 @@
+"""Scenes, optics and capture."""

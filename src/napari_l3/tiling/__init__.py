@@ -1,0 +1,1 @@
+"""Halo and chunk logic that every local operation shares."""

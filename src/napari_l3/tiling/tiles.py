@@ -1,0 +1,79 @@
+"""Running a local operation tile by tile: at once on NumPy arrays, lazily on others."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+
+from napari_l3.core.arrays import Array
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import Progress, silent
+from napari_l3.tiling.operation import LocalOperation, regions
+from napari_l3.tiling.windows import Window
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def map_tiles(
+    operation: LocalOperation,
+    source: Array,
+    *,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Array:
+    """Apply `operation` to every image in `source`, whatever its leading axes.
+
+    A NumPy array gives a NumPy array, computed on `workers` threads (default: one a core).
+    Any other array gives a Dask array, and nothing is read until that is computed.
+    """
+    if not isinstance(source, np.ndarray):
+        from napari_l3.tiling.lazy import map_tiles_lazily
+
+        return map_tiles_lazily(operation, source)
+
+    source = np.asarray(source)
+    leading, shape = operation.split_shape(source.shape)
+    result = np.empty((*leading, *shape, *operation.band_shape), operation.dtype)
+
+    def run(job: tuple[tuple[int, ...], tuple[slice, slice]]) -> None:
+        index, region = job
+        window = Window.around(region, operation.halo, shape, operation.pattern)
+        samples = window.pad(source[index][window.bounds])
+        result[index][region] = operation.function(samples, region[0].start, region[1].start)
+
+    jobs = list(product(np.ndindex(leading), regions(shape, operation.tile)))
+    for done, _ in enumerate(map_threads(run, jobs, workers if len(jobs) > 1 else 1), 1):
+        progress(done / len(jobs))
+    return result
+
+
+def map_threads(
+    function: Callable[[T], R], items: Iterable[T], workers: int | None = None
+) -> Iterator[R]:
+    """`map` on threads, in order. Work not yet started is dropped when the caller stops."""
+    workers = count_workers(workers)
+    if workers == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def count_workers(workers: int | None = None) -> int:
+    """`workers`, or the number of cores that this process may use."""
+    if workers is None:
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    if not isinstance(workers, int | np.integer) or workers < 1:
+        raise L3Error(f"workers is {workers!r}. Give a whole number, 1 or more.")
+    return int(workers)

@@ -1,0 +1,1 @@
+"""From example images to filters."""

@@ -1,0 +1,155 @@
+"""Closed-form Wiener filters from gathered statistics (Lansel 2011, 3.3, 3.4 and appendix A)."""
+
+import numpy as np
+
+from napari_l3.core.errors import L3Error
+from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.classifier import Classifier
+from napari_l3.training.statistics import Design, Statistics
+
+_BORROWED_PER_TAP = 2.0
+"""A class borrows this many blocks a tap from its family, so that starved classes stay sane."""
+_RIDGE = 1e-7
+
+
+def solve(design: Design, classifier: Classifier, statistics: Statistics) -> FilterBank:
+    """The filters with the least squared error for each phase and class."""
+    geometry = design.geometry
+    if not statistics.totals[..., 0].any(axis=-1).all():
+        side = 2 * geometry.reach + 3 * max(geometry.lattice)
+        raise L3Error(
+            "The training images hold too few usable pixels. "
+            f"Give finite images of at least {side} x {side} pixels."
+        )
+    solved = [
+        _solve_phase(design, classifier.families, phase, statistics)
+        for phase in np.ndindex(geometry.phases)
+    ]
+    filters, residuals = (
+        np.array(parts, np.float32).reshape(*geometry.phases, *parts[0].shape)
+        for parts in zip(*solved, strict=True)
+    )
+    taps = len(geometry.taps)
+    return FilterBank(
+        classifier,
+        weights=filters[..., :taps, :],
+        constants=filters[..., taps:, :].sum(axis=-2),
+        residuals=residuals,
+        sensor_bands=design.sensor_bands,
+    )
+
+
+def _solve_phase(
+    design: Design, families: np.ndarray, phase: tuple[int, ...], statistics: Statistics
+) -> tuple[np.ndarray, np.ndarray]:
+    """Filters ``(class, input, value)`` and residuals, the saturation classes included."""
+    geometry = design.geometry
+    taps, membership = len(geometry.taps), geometry.membership[phase].astype(float)
+    own = statistics.products[phase], statistics.totals[phase]
+    pooled = own[0].sum(axis=0, keepdims=True), own[1].sum(axis=0, keepdims=True)
+    groups = families == np.arange(families.max() + 1)[:, None]
+    grouped = np.tensordot(groups, own[0], 1), np.tensordot(groups, own[1], 1)
+    family = _borrow(*grouped, *pooled, taps)
+    products, totals = _borrow(*own, family[0][families], family[1][families], taps)
+
+    detail = np.einsum("cii->c", products[:, :taps, :taps]) / taps
+    pooled_detail = np.trace(pooled[0][0, :taps, :taps]) / taps
+    products, pooled_products = (_with_means(design, membership, p) for p in (products, pooled[0]))
+    filters = np.concatenate(
+        [
+            _least_squares(design, membership, products, detail, np.ones(taps, bool)),
+            _saturation_filters(design, membership, pooled_products, np.array([pooled_detail])),
+        ]
+    )
+    ordinary = len(products)
+    residuals = [
+        _residuals(membership, filters[:ordinary], products, totals),
+        _residuals(membership, filters[ordinary:], pooled_products, pooled[1]),
+    ]
+    return filters, np.concatenate(residuals)
+
+
+def _borrow(
+    products: np.ndarray, totals: np.ndarray, wider: np.ndarray, wider_totals: np.ndarray, taps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add a few blocks' worth of a wider group's statistics, scaled to each class's contrast."""
+    energy, wider_energy = (np.einsum("cii->c", p[:, :taps, :taps]) for p in (products, wider))
+    usable = (energy > 0) & (wider_energy > 0)
+    share = _BORROWED_PER_TAP * taps * energy / np.where(usable, totals[:, 0] * wider_energy, 1)
+    share = np.where(usable, share, 1)
+    return products + share[:, None, None] * wider, totals + share[:, None] * wider_totals
+
+
+def _with_means(design: Design, membership: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """The products of whole samples, where the filters must learn their own response to means."""
+    if design.sensor_bands:
+        return products
+    taps, bands = membership.shape
+    restore = np.eye(products.shape[-1])
+    restore[:taps, taps : taps + bands] = membership
+    restore = np.delete(restore, slice(taps, design.inputs - design.affine), axis=0)
+    return restore @ products @ restore.T
+
+
+def _least_squares(
+    design: Design,
+    membership: np.ndarray,
+    products: np.ndarray,
+    detail: np.ndarray,
+    used: np.ndarray,
+) -> np.ndarray:
+    """Filters that read only the taps in `used`.
+
+    For the sensor's own bands, an output's weights sum to 1 over its band and to 0 over each
+    other. That keeps flat fields of any colour exact.
+    """
+    geometry, inputs = design.geometry, products.shape[-1] - design.values
+    kept = np.flatnonzero(np.append(used, [True] * design.affine))
+    left, right = products[:, kept[:, None], kept], products[:, kept, inputs:]
+    # Far taps cost more, so that featureless data gives a smooth interpolator.
+    distance = np.square(geometry.taps[used] - (geometry.block - 1) / 2).sum(axis=1)
+    scale = np.maximum(detail, 1e-6 * left[:, 0, 0])
+    scale = np.where(scale > 0, scale, 1)[:, None, None]
+    left = left / scale + np.diag(np.append(_RIDGE * (1 + distance) ** 2, [0] * design.affine))
+    right = right / scale
+    if design.sensor_bands:
+        present = membership[used].any(axis=0)
+        sums = membership[used][:, present]
+        wanted = np.tile(np.eye(design.outputs), geometry.block**2)[present]
+        left = np.pad(left, [(0, 0), *[(0, len(wanted))] * 2])
+        left[:, : len(kept), len(kept) :], left[:, len(kept) :, : len(kept)] = sums, sums.T
+        right = np.concatenate([right, np.broadcast_to(wanted, (len(left), *wanted.shape))], axis=1)
+    filters = np.zeros((len(products), inputs, design.values))
+    filters[:, kept] = np.linalg.solve(left, right)[:, : len(kept)]
+    return filters
+
+
+def _saturation_filters(
+    design: Design, membership: np.ndarray, products: np.ndarray, detail: np.ndarray
+) -> np.ndarray:
+    """Filters that keep a clipped band out of the other outputs (Lansel 2011, 5.1)."""
+
+    def reading(used: np.ndarray) -> np.ndarray:
+        return _least_squares(design, membership, products, detail, used)[0]
+
+    bands = membership.T.astype(bool)
+    without = [reading(~band if len(bands) > 1 else band) for band in bands]
+    if not design.sensor_bands:
+        return np.array([*without, reading(np.ones(len(membership), bool))])
+    outputs = np.arange(design.values) % design.outputs == np.arange(len(bands))[:, None]
+    alone = sum(reading(band) * own for band, own in zip(bands, outputs, strict=True))
+    return np.array(
+        [*(np.where(own, alone, w) for own, w in zip(outputs, without, strict=True)), alone]
+    )
+
+
+def _residuals(
+    membership: np.ndarray, filters: np.ndarray, products: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    """The squared error that noise does not explain, for each unit of activity."""
+    inputs = filters.shape[1]
+    fitted = products[:, :inputs, :inputs] @ filters - 2 * products[:, :inputs, inputs:]
+    error = np.einsum("cii->ci", products[:, inputs:, inputs:]) + (filters * fitted).sum(axis=1)
+    noise = ((totals[:, 2:] @ membership.T)[..., None] * filters[:, : len(membership)] ** 2).sum(1)
+    activity = totals[:, 1:2]
+    return np.maximum(error - noise, 0) / np.where(activity > 0, activity, np.inf)

@@ -1,0 +1,82 @@
+"""From a sensor's bands to a picture: white balance, colour matrix, brightness and sRGB."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_l3.pipeline.kernels.mixing import mix_bands
+from napari_l3.sensor.band_colors import guess_color_matrix
+from napari_l3.sensor.srgb import encode_srgb
+from napari_l3.workflows.survey import equalising_gains
+
+_BRIGHT_PERCENTILE = 99
+_MOST_BRIGHTENING = 8
+_GREY_NORM = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Display:
+    """A function of single pixels, from bands less their black level to sRGB in 0..1.
+
+    Attributes
+    ----------
+    matrix : (3, band) array
+    ceilings : (band,) array or None
+        Where each band reaches the level at which the first one clips. Cutting all there keeps
+        blown highlights white.
+    encode : bool
+        False where the values are gamma-encoded already.
+    """
+
+    matrix: np.ndarray
+    ceilings: np.ndarray | None
+    encode: bool
+
+    def __call__(self, bands: np.ndarray) -> np.ndarray:
+        rgb = mix_bands(bands, self.matrix)
+        return encode_srgb(rgb) if self.encode else np.clip(rgb, 0, 1)
+
+    def limit(self, bands: np.ndarray) -> np.ndarray:
+        return bands if self.ceilings is None else np.minimum(bands, self.ceilings)
+
+
+def fit_display(
+    colors: np.ndarray,
+    names: Sequence[str],
+    wavelengths: np.ndarray | None,
+    *,
+    linear: bool,
+    ceiling: float | None,
+    white_balance: np.ndarray | None,
+    color_matrix: np.ndarray | None,
+    brighten: bool,
+) -> Display:
+    """The display for an image of which `colors` ``(colour, band)`` is a sample."""
+    if color_matrix is None:
+        color_matrix = guess_color_matrix(names, wavelengths)
+    if white_balance is None:
+        white_balance = estimate_white_balance(colors, ceiling) if linear else np.ones(len(names))
+    gains = white_balance / white_balance.min()
+    white = ceiling or _enclosing_white(float(colors.max()))
+    if linear and (brighten or ceiling is None):
+        bright = float(np.percentile((colors * gains).max(axis=1), _BRIGHT_PERCENTILE))
+        if ceiling is None:
+            white = bright if bright > 0 else white
+        else:
+            white = min(max(bright, ceiling / _MOST_BRIGHTENING), ceiling)
+    ceilings = (ceiling / gains).astype(np.float32) if linear and ceiling else None
+    return Display(color_matrix * gains / white, ceilings, linear)
+
+
+def estimate_white_balance(colors: np.ndarray, ceiling: float | None) -> np.ndarray:
+    """Shades of grey (Finlayson and Trezzi 2004): bright, unclipped colours average to grey."""
+    unclipped = colors.max(axis=1) < 0.98 * (ceiling or math.inf)
+    usable = np.maximum(colors[unclipped] if unclipped.any() else colors, 0, dtype=float)
+    return equalising_gains(np.mean(usable**_GREY_NORM, axis=0) ** (1 / _GREY_NORM))
+
+
+def _enclosing_white(peak: float) -> float:
+    """The white of encoded values that peak at `peak`: 1, or the top of 8 or more bits."""
+    return 1.0 if peak < 2 else 2.0 ** max(math.ceil(math.log2(peak / 1.1)), 8) - 1

@@ -1,0 +1,79 @@
+"""What is estimated once about a frame, from a bounded sample, so that all tiles agree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_l3.sensor.cells import cell_means
+from napari_l3.sensor.cfa import repeat_pattern
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_estimation import noise_from_crops
+from napari_l3.tiling.sampling import sample_crops
+from napari_l3.tiling.windows import pad_image
+
+_LARGEST_GAIN = 16
+_FAINT_NOISE = 0.015
+"""Noise below this share of the mean level is hard to tell from fine texture."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Each property is computed when first asked for. Values count from the black level."""
+
+    frame: Mosaic | Cube
+
+    @cached_property
+    def crops(self) -> np.ndarray:
+        frame = self.frame
+        if isinstance(frame, Cube):
+            black = 0 if frame.black_level is None else frame.black_level
+            return sample_crops(frame.data, cube=True) - np.float32(black)
+        crops = sample_crops(frame.data, frame.require_cfa().period)
+        return crops - repeat_pattern(frame.black_sites(), crops.shape[1:], (0, 0))
+
+    @cached_property
+    def colors(self) -> np.ndarray:
+        """A sample of the frame's finite colours, ``(colour, band)``."""
+        crops = self.crops
+        if isinstance(self.frame, Mosaic):
+            cfa = self.frame.require_cfa()
+            if (crops.shape[1:] < np.array(cfa.period)).any():
+                halo = int(np.prod(cfa.period))
+                crops = np.array([pad_image(c, halo, cfa.pattern)[halo:, halo:] for c in crops])
+            with np.errstate(invalid="ignore"):
+                crops = cell_means(crops, cfa)
+        colors = crops.reshape(-1, crops.shape[-1])
+        finite = np.isfinite(colors.sum(axis=1))
+        return colors[finite] if finite.any() else np.zeros_like(colors[:1])
+
+    @property
+    def ceiling(self) -> float | None:
+        """The level at which the sensor clips, where the frame says."""
+        white, black = self.frame.white_level, self.frame.black_level
+        return None if white is None else white - float(np.max(0 if black is None else black))
+
+    @cached_property
+    def gains(self) -> np.ndarray:
+        """Gains that make the bands' means alike, which is how filters expect them."""
+        return equalising_gains(np.abs(self.colors).mean(axis=0, dtype=float))
+
+    @cached_property
+    def noise(self) -> NoiseModel | None:
+        """The frame's noise. An estimate so faint that it may be texture is faded out."""
+        noise = noise_from_crops(self.crops, self.frame.require_cfa()) if self.frame.cfa else None
+        level = float(np.abs(self.colors).mean())
+        if noise is None or not (variance := float(noise.variance(level))):
+            return None
+        trust = variance**2 / (variance**2 + (_FAINT_NOISE * level) ** 4)
+        return (
+            NoiseModel(noise.read_sigma * trust**0.5, noise.gain * trust) if trust > 0.1 else None
+        )
+
+
+def equalising_gains(levels: np.ndarray) -> np.ndarray:
+    """The gains that raise each of `levels` to the highest, within a limit."""
+    if levels.max() <= 0:
+        return np.ones(len(levels), np.float32)
+    return (1 / np.maximum(levels / levels.max(), 1 / _LARGEST_GAIN)).astype(np.float32)
