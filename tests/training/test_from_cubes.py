@@ -3,20 +3,15 @@ import pytest
 
 import napari_l3 as l3
 from napari_l3.metrics.fidelity import color_psnr
-from napari_l3.pipeline.classifier import SingleClass
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.training.examples import Example
 from napari_l3.training.fitting import fit_bank
 from napari_l3.training.statistics import Design
 
 
-def single_class(design, pilot):
-    return SingleClass(design.geometry)
-
-
 def test_classes_beat_one_filter_on_an_unseen_photo(photo, other_photo):
     mosaic = l3.CFA.parse("RGGB").sample(photo)
-    hashed, single = (l3.train([other_photo], "RGGB", classifier=c) for c in (None, single_class))
+    hashed, single = (l3.train([other_photo], "RGGB", classifier=c) for c in ("hashed", "global"))
     scores = [color_psnr(photo, each.apply(mosaic)) for each in (hashed, single)]
     assert scores[0] > scores[1] + 0.5 > 33
 
@@ -38,7 +33,7 @@ def test_an_affine_relation_is_recovered(rng):
     cfa, mosaic = l3.CFA.parse("RGGB"), rng.uniform(0, 100, (60, 60)).astype(np.float32)
     target = (2 * mosaic - np.roll(mosaic, 1, 0) + 7)[..., None]
     design = Design(Geometry.default(cfa, 1, 4), 1, sensor_bands=False, affine=True)
-    bank = fit_bank(design, [Example(mosaic, target)], single_class)
+    bank = fit_bank(design, [Example(mosaic, target)], "global")
     result = l3.Pipeline(cfa=cfa, bands=("out",), _bank=bank).apply(mosaic)
     np.testing.assert_allclose(result[1:], target[1:], atol=0.05)
 

@@ -1,1 +1,5 @@
 """The methods that L3 is compared with."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,8 +10,8 @@ from napari_l3.core.arrays import round_up
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.classifier import Classifier
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.kernels.filtering import filter_blocks
-from napari_l3.pipeline.kernels.vector import LANES, aligned_zeros
+from napari_l3.pipeline.kernels import filtering
+from napari_l3.pipeline.kernels.vector import LANES, aligned_empty, aligned_zeros
 from napari_l3.pipeline.tile import Tile
 from napari_l3.pipeline.tone import Tone
 
@@ -87,33 +87,25 @@ class FilterBank:
         classes[where] = first + np.where(count[where] == 1, hit[:, where].argmax(axis=0), bands)
         return classes
 
-    def filter(self, tile: Tile, classes: np.ndarray) -> np.ndarray:
+    def filter(self, tile: Tile, classes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The outputs ``(y, x, output)`` at the pixels that the tile was made for."""
+        return tile.unpack(self.filter_blocks(tile, classes), self.output_tone(tile), out)
+
+    def filter_blocks(self, tile: Tile, classes: np.ndarray) -> np.ndarray:
+        """Each block's values on the filters' scale, ``(row, column, whole vectors)``."""
         geometry, weights = self.geometry, self._packed
-        width = weights.shape[3] * LANES
-        shape = tile.rows * geometry.block, tile.columns * geometry.block + LANES, self.outputs
-        out = np.empty(shape, np.float32)
-        filter_blocks(
-            tile.samples,
-            tile.corner(),
-            geometry.block,
-            classes,
-            geometry.offsets(tile.stride),
-            weights,
-            self.expansion(tile, width),
-            aligned_zeros(((tile.columns + 1) * width,)),
-            out,
+        ends, order = np.zeros(len(weights), np.uint32), np.empty(classes.size, np.uint32)
+        filtering.sort_blocks(classes, geometry.phases, ends, order)
+        blocks = aligned_empty((*classes.shape, weights.shape[1] * LANES))
+        offsets = geometry.offsets(tile.stride)
+        filtering.filter_blocks(
+            tile.samples, tile.corner(), geometry.block, ends, order, offsets, weights, blocks
         )
-        return out[tile.crop]
+        return blocks
 
     def output_tone(self, tile: Tile) -> Tone:
         """The scale of the filters' outputs. Only the sensor's own bands share the input's."""
         return tile.tone if self.sensor_bands else Tone.plain(self.outputs)
-
-    def expansion(self, tile: Tile, width: int) -> np.ndarray:
-        """`Tone.expand` as the two factors that kernels take, for `width` lanes."""
-        tone = self.output_tone(tile)
-        return np.resize(1 / tone.gains, width) * np.array([[1], [tone.bend / 4]], np.float32)
 
     def block_filter(
         self, tile: Tile, classes: np.ndarray, row: int, column: int
@@ -157,7 +149,7 @@ class FilterBank:
             target = packed[..., vector, :, : lanes.stop - start]
             target[..., :-1, :] = self.weights[..., lanes]
             target[..., -1, :] = self.constants[..., lanes]
-        return packed
+        return packed.reshape(-1, *packed.shape[3:])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

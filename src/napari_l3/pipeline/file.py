@@ -10,9 +10,8 @@ from napari_l3.core.archive import ArchiveFormat
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.classifier import Classifier, SingleClass
+from napari_l3.pipeline.classifiers import CLASSIFIERS
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.hashed import HashedClassifier
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise import NoiseModel
@@ -20,9 +19,6 @@ from napari_l3.sensor.noise import NoiseModel
 T = TypeVar("T")
 
 _FORMAT = ArchiveFormat("napari-l3 pipeline", 1)
-_CLASSIFIERS: dict[str, type[Classifier]] = {
-    each.kind: each for each in (SingleClass, HashedClassifier)
-}
 _FILTER_ARRAYS = "weights", "constants", "residuals"
 
 
@@ -30,10 +26,10 @@ def write_pipeline(path: PathLike, **fields: Any) -> None:
     """Store the fields of a `Pipeline`."""
     bank: FilterBank = fields["_bank"]
     geometry, classifier, tone = bank.geometry, bank.classifier, fields["_tone"]
-    if _CLASSIFIERS.get(classifier.kind) is not type(classifier):
+    if CLASSIFIERS.get(classifier.kind) is not type(classifier):
         raise L3Error(
             f"A .l3 file cannot hold a {type(classifier).__name__}. "
-            f"Train with one of these classifiers: {', '.join(_CLASSIFIERS)}."
+            f"Train with one of these classifiers: {', '.join(CLASSIFIERS)}."
         )
     header = {
         "cfa": {"pattern": fields["cfa"].pattern.tolist(), "bands": fields["cfa"].bands},
@@ -49,6 +45,8 @@ def write_pipeline(path: PathLike, **fields: Any) -> None:
     }
     arrays = {name: _narrow(getattr(bank, name)) for name in _FILTER_ARRAYS}
     arrays |= {f"classifier/{name}": array for name, array in classifier.arrays().items()}
+    if fields["_basis"] is not None:
+        arrays["basis"] = fields["_basis"]
     _FORMAT.save(path, header, {"taps": geometry.taps, **arrays})
 
 
@@ -58,7 +56,7 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
     def build(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> T:
         cfa, filters = CFA(**header["cfa"]), header["filters"]
         geometry = Geometry(CFA(filters["pattern"], cfa.bands), filters["block"], arrays["taps"])
-        classifier = _CLASSIFIERS[filters["classifier"]](geometry, **_group(arrays, "classifier"))
+        classifier = CLASSIFIERS[filters["classifier"]](geometry, **_group(arrays, "classifier"))
         bank = FilterBank(
             classifier,
             **{name: arrays[name].astype(np.float32) for name in _FILTER_ARRAYS},
@@ -72,6 +70,7 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
             linear=bool(header["linear"]),
             training=dict(header["training"]),
             _bank=bank,
+            _basis=arrays.get("basis"),
             _tone=header["tone"] and Tone(**header["tone"]),
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.bank import FilterBank
 from napari_l3.pipeline.file import read_pipeline, write_pipeline
+from napari_l3.pipeline.kernels.mixing import mix_bands
 from napari_l3.pipeline.runner import Runner
 from napari_l3.pipeline.tile import Scale
 from napari_l3.pipeline.tone import Tone
@@ -68,11 +70,17 @@ class Pipeline:
     training: dict[str, Any] = field(default_factory=dict)
     _bank: FilterBank
     _tone: Tone | None = None
+    _basis: np.ndarray | None = None
+    """``(band, filter output)``: expands a few coefficients into many bands, tile by tile."""
 
     def __post_init__(self) -> None:
         check_noise(self.noise)
         self._find_shift(self.cfa)
-        outputs = self._bank.outputs
+        outputs, basis = self._bank.outputs, self._basis
+        if basis is not None:
+            if basis.shape[1:] != (outputs,) or self._bank.sensor_bands:
+                raise L3Error(f"A basis of shape {basis.shape} does not fit these filters.")
+            outputs = len(basis)
         if len(self.bands) != outputs or len(self.wavelengths or self.bands) != outputs:
             raise L3Error(f"The pipeline has {outputs} outputs. Give one name and wavelength each.")
         if self._tone is not None and len(self._tone.gains) != len(self.cfa.bands):
@@ -92,15 +100,17 @@ class Pipeline:
     def classes(self, mosaic: Mosaic | Array) -> Array:
         """The class of each pixel, as uint16 ``(..., y, x)``."""
         mosaic = self._as_mosaic(mosaic)
-        function = self._runner(mosaic).classes
-        operation = replace(self._operation(mosaic), function=function, bands=None, dtype=np.uint16)
-        return map_tiles(operation, mosaic.data)
+        runner = self._runner(mosaic)
+        return map_tiles(runner.operation(runner.classes, None, dtype=np.uint16), mosaic.data)
 
     def standard_error(self, mosaic: Mosaic | Array) -> Array:
         """The standard error of each value: propagated noise and the class's residual."""
         mosaic = self._as_mosaic(mosaic)
-        function = self._runner(mosaic).standard_error
-        return map_tiles(replace(self._operation(mosaic), function=function), mosaic.data)
+        runner = self._runner(mosaic)
+        variance = runner.operation(runner.error_variance, self._bank.outputs)
+        if self._basis is not None:
+            variance = variance.then(partial(mix_bands, matrix=self._basis**2), len(self.bands))
+        return map_tiles(variance.then(np.sqrt, len(self.bands)), mosaic.data)
 
     def filter_at(self, mosaic: Mosaic | Array, index: tuple[int, ...]) -> PixelFilter:
         """The filter that `apply` uses at the pixel `index`, ``(..., y, x)``."""
@@ -115,6 +125,8 @@ class Pipeline:
         window = Window.around(pixel, runner.halo, shape[-2:], runner.cfa.pattern)
         samples = window.pad(np.asarray(mosaic.data[(*leading, *window.bounds)]))
         weights, constant, label = runner.first_filter(samples, y, x)
+        if self._basis is not None:
+            weights, constant = weights @ self._basis.T, self._basis @ constant
         radius = len(weights) // 2
         bands = runner.cfa.band_map(weights.shape, origin=(y - radius, x - radius))
         return PixelFilter(weights, constant, bands, label)
@@ -129,9 +141,16 @@ class Pipeline:
 
     def _operation(self, mosaic: Mosaic, ceilings: np.ndarray | None = None) -> LocalOperation:
         runner = self._runner(mosaic, ceilings)
-        return LocalOperation(
-            runner.values, halo=runner.halo, bands=len(self.bands), pattern=runner.cfa.pattern
-        )
+        operation = runner.operation(runner.values, self._bank.outputs, takes_out=True)
+        if self._basis is None:
+            return operation
+        return operation.then(partial(mix_bands, matrix=self._basis), len(self.bands))
+
+    def _flat_response(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix ``(output, band)`` and the constant that flat fields meet."""
+        matrix, constant = self._bank.flat_response()
+        basis = np.eye(len(matrix), dtype=np.float32) if self._basis is None else self._basis
+        return basis @ matrix * (self._tone.gains if self._tone else 1), basis @ constant
 
     def _as_mosaic(self, mosaic: Mosaic | Array) -> Mosaic:
         return as_mosaic(mosaic, getattr(mosaic, "cfa", None) or self.cfa)

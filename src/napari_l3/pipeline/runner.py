@@ -1,6 +1,8 @@
 """A filter bank at work on the windows of one mosaic."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from napari_l3.pipeline.tile import Scale, Tile
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise import NoiseModel
+from napari_l3.tiling.operation import LocalOperation
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +47,24 @@ class Runner:
         geometry = self.bank.geometry
         return (max(geometry.reach, geometry.window_reach) + geometry.block) * self.may_be_missing
 
-    def values(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
-        return self.bank.filter(*self._classify(window, y, x))
+    def operation(self, function: Callable, bands: int | None, **options: Any) -> LocalOperation:
+        return LocalOperation(
+            function, halo=self.halo, bands=bands, pattern=self.cfa.pattern, **options
+        )
+
+    def values(
+        self, window: np.ndarray, y: int, x: int, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        return self.bank.filter(*self._classify(window, y, x), out)
 
     def classes(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         tile, classes = self._classify(window, y, x)
         return tile.to_pixels(classes[..., None].repeat(tile.geometry.block**2, axis=2))[..., 0]
 
-    def standard_error(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
+    def error_variance(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         tile, classes = self._classify(window, y, x)
         slope = self.bank.output_tone(tile).slope(self.bank.filter(tile, classes))
-        return np.sqrt(self.bank.error_variance(tile, classes)) / slope
+        return self.bank.error_variance(tile, classes) / slope**2
 
     def first_filter(
         self, window: np.ndarray, y: int, x: int

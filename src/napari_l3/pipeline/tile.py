@@ -10,7 +10,7 @@ import numpy as np
 from napari_l3.core.arrays import round_up
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels import levels
-from napari_l3.pipeline.kernels.filtering import STREAMS, gather_patches
+from napari_l3.pipeline.kernels.filtering import gather_patches, unpack_blocks
 from napari_l3.pipeline.kernels.vector import LANES, aligned_zeros
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
@@ -74,7 +74,7 @@ class Tile:
         top, left = origin[0] % geometry.lattice[0], origin[1] % geometry.lattice[1]
         height, width = window.shape[0] - 2 * halo, window.shape[1] - 2 * halo
         rows = round_up(top + height, block) // block
-        columns = round_up(left + width, block * STREAMS * geometry.phases[1]) // block
+        columns = round_up(left + width, block) // block
         stride = round_up(columns * block + 2 * halo + 4 * geometry.lattice[1], LANES) + _SPARE
         samples = aligned_zeros((rows * block + 2 * halo + 1, stride))
         samples[top : top + window.shape[0], left : left + window.shape[1]] = window
@@ -166,12 +166,34 @@ class Tile:
         gather_patches(self.samples.ravel(), starts, offsets, bands, means, factors, out)
         return out
 
+    def unpack(self, blocks: np.ndarray, tone: Tone, out: np.ndarray | None = None) -> np.ndarray:
+        """From blocks of outputs on the scale of `tone` to the pixels asked for, in input units."""
+        outputs, block, (rows, columns) = len(tone.gains), self.geometry.block, self.crop
+        shape = rows.stop - rows.start, columns.stop - columns.start, outputs
+        out = np.empty(shape, np.float32) if out is None else out
+        run, length = block * outputs, shape[1] * outputs
+        target = out.reshape(-1, length)
+        line = aligned_zeros((self.columns * run + LANES,))
+        factors = _expansion(tone, round_up(length, LANES))
+        unpack_blocks(
+            blocks, block, run, rows.start, columns.start * outputs, factors, line, target
+        )
+        return out
+
     def to_pixels(self, values: np.ndarray) -> np.ndarray:
         """From ``(row, column, block * block * n)`` to the pixels asked for, ``(y, x, n)``."""
         rows, columns, _ = values.shape
         block = self.geometry.block
         pixels = values.reshape(rows, columns, block, block, -1).swapaxes(1, 2)
         return pixels.reshape(rows * block, columns * block, -1)[self.crop]
+
+
+@lru_cache(maxsize=16)
+def _expansion(tone: Tone, length: int) -> np.ndarray:
+    """`Tone.expand` as the table that `unpack_blocks` needs."""
+    factors = aligned_zeros((2, length))
+    factors[...] = np.resize(1 / tone.gains, length) * [[1], [tone.bend / 4]]
+    return factors
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,7 @@
 """The scale on which filters work."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -28,9 +29,10 @@ class Tone:
         if not 0 <= self.bend < np.inf:
             raise L3Error("The bend of a pipeline's curve must be finite and 0 or more.")
 
-    @classmethod
-    def plain(cls, bands: int) -> "Tone":
-        return cls(np.ones(bands))
+    @staticmethod
+    @cache
+    def plain(bands: int) -> "Tone":
+        return Tone(np.ones(bands))
 
     def compress(self, values: np.ndarray) -> np.ndarray:
         """From the input's units, ``(..., band)``, to the filters' scale."""

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_l3.sensor.srgb import SRGB_TO_XYZ
+
 _PASSES = {"R": "R", "G": "G", "B": "B", "C": "GB", "M": "RB", "Y": "RG", "W": "RGB", "P": "RGB"}
 _VISIBLE_SPAN = 480, 600
 """Bands give true colour only if they reach past both of these wavelengths."""
 
 
 def guess_color_matrix(names: Sequence[str], wavelengths: np.ndarray | None) -> np.ndarray:
-    """A ``(3, band)`` matrix to linear sRGB that keeps equal bands grey.
+    """A ``(3, band)`` matrix to linear sRGB that keeps equal bands, other than XYZ, grey.
 
     It follows the wavelengths, or else filter names such as R or C. Other bands get false colour
     in thirds, the first third blue. Polariser angles, and one or two bands, come out grey.
     """
+    if tuple(names) == ("X", "Y", "Z"):
+        return np.linalg.inv(SRGB_TO_XYZ)
     count = len(names)
     letters = [name.rstrip("0123456789") for name in names]
     if set("RGB") <= set(letters):

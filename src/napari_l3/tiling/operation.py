@@ -30,16 +30,19 @@ class LocalOperation:
         The input's CFA pattern, which padding preserves.
     tile : (int, int)
         The largest tile that `function` gets. The default stays in the processor's cache.
+    takes_out : bool
+        Whether `function` can write into a fourth argument, which saves a copy.
     """
 
-    function: Callable[[np.ndarray, int, int], np.ndarray]
+    function: Callable[..., np.ndarray]
     _: KW_ONLY
     halo: int
     bands: int | None
     cube: bool = False
     pattern: np.ndarray = field(default_factory=lambda: NO_PATTERN)
     dtype: DTypeLike = np.float32
-    tile: tuple[int, int] = (120, 540)
+    tile: tuple[int, int] = (120, 1080)
+    takes_out: bool = False
 
     @property
     def band_shape(self) -> tuple[int, ...]:
@@ -54,7 +57,15 @@ class LocalOperation:
         self, pointwise: Callable[[np.ndarray], np.ndarray], bands: int | None
     ) -> "LocalOperation":
         """This operation, followed on each tile by a function of single pixels."""
-        return replace(self, function=partial(_chain, self.function, pointwise), bands=bands)
+        function = partial(_chain, self.function, pointwise)
+        return replace(self, function=function, bands=bands, takes_out=False)
+
+    def fill(self, window: np.ndarray, y: int, x: int, out: np.ndarray) -> None:
+        """`function` for one tile, into a part `out` of a C-contiguous array."""
+        if self.takes_out:
+            self.function(window, y, x, out)
+        else:
+            out[...] = self.function(window, y, x)
 
     def run(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         """`function` for a window of any size."""
@@ -63,7 +74,7 @@ class LocalOperation:
         result = np.empty((*shape, *self.band_shape), self.dtype)
         for rows, columns in regions(shape, self.tile):
             part = window[rows.start : rows.stop + rim, columns.start : columns.stop + rim]
-            result[rows, columns] = self.function(part, y + rows.start, x + columns.start)
+            self.fill(part, y + rows.start, x + columns.start, result[rows, columns])
         return result
 
 

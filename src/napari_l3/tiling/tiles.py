@@ -43,7 +43,7 @@ def map_tiles(
         index, region = job
         window = Window.around(region, operation.halo, shape, operation.pattern)
         samples = window.pad(source[index][window.bounds])
-        result[index][region] = operation.function(samples, region[0].start, region[1].start)
+        operation.fill(samples, region[0].start, region[1].start, result[index][region])
 
     jobs = list(product(np.ndindex(leading), regions(shape, operation.tile)))
     for done, _ in enumerate(map_threads(run, jobs, workers if len(jobs) > 1 else 1), 1):

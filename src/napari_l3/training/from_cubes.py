@@ -17,7 +17,8 @@ from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise import NoiseModel, check_noise
 from napari_l3.tiling.sampling import sample_crops
 from napari_l3.training.examples import Example, capture, views
-from napari_l3.training.fitting import ClassifierFitter, fit_bank
+from napari_l3.training.fitters import ClassifierFitter
+from napari_l3.training.fitting import fit_bank
 from napari_l3.training.statistics import Design
 
 _CROP_SIDE = 512
@@ -34,7 +35,7 @@ def train(
     noise: NoiseModel | None = None,
     linear: bool = True,
     patch: int | None = None,
-    classifier: ClassifierFitter | None = None,
+    classifier: str | ClassifierFitter = "hashed",
     seed: int = 0,
     progress: Progress = silent,
 ) -> Pipeline:
@@ -51,8 +52,8 @@ def train(
         False where the values are gamma-encoded.
     patch : int, optional
         The side of the filters. The default suits the CFA.
-    classifier : callable, optional
-        Fits another classifier than the hashed one.
+    classifier : str
+        How patches are sorted: "hashed", or "global" for one filter.
     seed : int
         The same images and seed give the same pipeline.
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari_l3.pipeline.kernels.mixing import mix_bands
 from napari_l3.sensor.band_colors import guess_color_matrix
 from napari_l3.sensor.srgb import encode_srgb
-from napari_l3.workflows.survey import equalising_gains
+from napari_l3.training.survey import equalising_gains
 
 _BRIGHT_PERCENTILE = 99
 _MOST_BRIGHTENING = 8

@@ -8,7 +8,7 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.orientation import upright
-from napari_l3.workflows.choosing import NoiseChoice
+from napari_l3.training.choosing import NoiseChoice
 from napari_l3.workflows.plan import make_plan
 
 

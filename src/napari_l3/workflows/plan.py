@@ -19,9 +19,9 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic, cube_from, with_facts
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.workflows.choosing import NoiseChoice, choose_pipeline, resolve_noise
+from napari_l3.training.choosing import NoiseChoice, choose_pipeline, resolve_noise
+from napari_l3.training.survey import Survey
 from napari_l3.workflows.display import Display, fit_display
-from napari_l3.workflows.survey import Survey
 
 OUTPUTS = ("srgb", "bands")
 
@@ -120,7 +120,9 @@ def make_plan(
         frame = as_mosaic(frame, cfa, **facts)
         survey = Survey(frame)
         if pipeline is None:
-            pipeline = choose_pipeline(frame, survey, quality, noise, progress)
+            pipeline = choose_pipeline(
+                frame, quality=quality, noise=noise, survey=survey, progress=progress
+            )
         elif noise != "auto":
             pipeline = pipeline.with_noise(resolve_noise(noise, survey))
     display = None
@@ -163,8 +165,8 @@ def _wavelengths(frame: Mosaic | Cube, pipeline: Pipeline | None) -> np.ndarray 
 def _flat_outputs(pipeline: Pipeline | None, colors: np.ndarray) -> np.ndarray:
     if pipeline is None or pipeline._bank.sensor_bands:
         return colors
-    matrix, constant = pipeline._bank.flat_response()
-    return mix_bands(colors, matrix * (pipeline._tone.gains if pipeline._tone else 1)) + constant
+    matrix, constant = pipeline._flat_response()
+    return mix_bands(colors, matrix) + constant
 
 
 def _show_cube(black: np.ndarray, display: Display | None, tile: np.ndarray) -> np.ndarray:

@@ -5,8 +5,35 @@ import numpy as np
 from napari_l3.pipeline.kernels.compiling import kernel
 from napari_l3.pipeline.kernels.vector import LANES, at_least, fma, load, load_one, store
 
-STREAMS = 4
-"""Blocks in flight at once. Their sums are independent, which hides the multiply-add latency."""
+_GROUP = 8
+"""Blocks that share each load of a filter. Their sums are independent, which hides latency."""
+
+
+@kernel
+def sort_blocks(
+    classes: np.ndarray, phases: tuple[int, int], ends: np.ndarray, order: np.ndarray
+) -> None:
+    """Counting sort of the blocks by phase and class.
+
+    `order` gets each block's row in its upper and its column in its lower 16 bits. `ends` comes
+    as zeros, and leaves as where each phase and class ends in `order`.
+    """
+    rows, columns = classes.shape
+    count = len(ends) // (phases[0] * phases[1])
+    for placing in range(2):
+        for row in range(rows):
+            for phase in range(phases[1]):
+                first, column = (row % phases[0] * phases[1] + phase) * count, phase
+                while column < columns:
+                    key = np.uintp(first + classes[row, np.uintp(column)])
+                    if placing:
+                        order[ends[key]] = row << 16 | column
+                    ends[key] += 1
+                    column += phases[1]
+        if not placing:
+            total = 0
+            for key in range(len(ends)):
+                ends[key], total = total, total + ends[key]
 
 
 @kernel
@@ -14,63 +41,96 @@ def filter_blocks(
     samples: np.ndarray,
     corner: int,
     block: int,
-    classes: np.ndarray,
+    ends: np.ndarray,
+    order: np.ndarray,
     offsets: np.ndarray,
     weights: np.ndarray,
-    expansion: np.ndarray,
-    row_values: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Filter every block of a tile into `out` ``(y, x + spare, output)``.
+    """Filter the sorted blocks into `out` ``(row, column, vector * lane)``.
 
-    `weights` is ``(phase y, phase x, class, vector, tap + 1, lane)``, with the constant term as
-    the last tap. `offsets` locates the taps from a block's first sample. A sum v leaves as
-    ``v * (a + b * max(v, 0))``, with a and b from `expansion` ``(2, vector * lane)``.
+    `weights` is ``(phase and class, vector, tap + 1, lane)``, with the constant term as the last
+    tap, and `offsets` locates the taps from a block's first sample. Going class by class keeps a
+    filter in the first-level cache, so the number of classes costs nothing.
     """
-    rows, columns = classes.shape
-    phases_y, phases_x, class_count, vectors, taps, _ = weights.shape
-    width, filter_size = vectors * LANES, vectors * taps * LANES
-    part = columns // STREAMS
-    gap = part * block
-    run = block * out.shape[2]
-    for row in range(rows):
-        phase_x = 0
-        for column in range(part):
-            at = corner + (row * samples.shape[1] + column) * block
-            first = (row % phases_y * phases_x + phase_x) * class_count
+    _, vectors, taps, _ = weights.shape
+    _, columns, width = out.shape
+    sources, targets = np.empty(_GROUP, np.intp), np.empty(_GROUP, np.intp)
+    start = 0
+    for key in range(len(ends)):
+        stop = np.intp(ends[key])
+        while start < stop:
+            for member in range(_GROUP):
+                # A short group repeats its last block.
+                place = order[np.uintp(min(start + member, stop - 1))]
+                row, column = place >> 16, place & 0xFFFF
+                sources[member] = corner + (row * samples.shape[1] + column) * block
+                targets[member] = (row * columns + column) * width
+            start = min(start + _GROUP, stop)
+            s0, s1, s2, s3 = sources[0], sources[1], sources[2], sources[3]
+            s4, s5, s6, s7 = sources[4], sources[5], sources[6], sources[7]
             for vector in range(vectors):
-                base = vector * taps * LANES
-                w0 = base + (first + classes[row, column]) * filter_size
-                w1 = base + (first + classes[row, column + part]) * filter_size
-                w2 = base + (first + classes[row, column + 2 * part]) * filter_size
-                w3 = base + (first + classes[row, column + 3 * part]) * filter_size
-                j = (taps - 1) * LANES
-                y0, y1 = load(weights, w0 + j), load(weights, w1 + j)
-                y2, y3 = load(weights, w2 + j), load(weights, w3 + j)
+                base = (key * vectors + vector) * taps * LANES
+                y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = load(weights, base + (taps - 1) * LANES)
                 for tap in range(taps - 1):
-                    i, j = at + offsets[tap], tap * LANES
-                    y0 = fma(load_one(samples, i), load(weights, w0 + j), y0)
-                    y1 = fma(load_one(samples, i + gap), load(weights, w1 + j), y1)
-                    y2 = fma(load_one(samples, i + 2 * gap), load(weights, w2 + j), y2)
-                    y3 = fma(load_one(samples, i + 3 * gap), load(weights, w3 + j), y3)
-                a, b = load(expansion, vector * LANES), load(expansion, width + vector * LANES)
-                k = column * width + vector * LANES
-                store(row_values, k, y0 * fma(at_least(y0, 0), b, a))
-                store(row_values, k + part * width, y1 * fma(at_least(y1, 0), b, a))
-                store(row_values, k + 2 * part * width, y2 * fma(at_least(y2, 0), b, a))
-                store(row_values, k + 3 * part * width, y3 * fma(at_least(y3, 0), b, a))
-            phase_x = phase_x + 1 if phase_x + 1 < phases_x else 0
+                    i, w = offsets[tap], load(weights, base + tap * LANES)
+                    y0 = fma(load_one(samples, s0 + i), w, y0)
+                    y1 = fma(load_one(samples, s1 + i), w, y1)
+                    y2 = fma(load_one(samples, s2 + i), w, y2)
+                    y3 = fma(load_one(samples, s3 + i), w, y3)
+                    y4 = fma(load_one(samples, s4 + i), w, y4)
+                    y5 = fma(load_one(samples, s5 + i), w, y5)
+                    y6 = fma(load_one(samples, s6 + i), w, y6)
+                    y7 = fma(load_one(samples, s7 + i), w, y7)
+                lane = vector * LANES
+                store(out, targets[0] + lane, y0)
+                store(out, targets[1] + lane, y1)
+                store(out, targets[2] + lane, y2)
+                store(out, targets[3] + lane, y3)
+                store(out, targets[4] + lane, y4)
+                store(out, targets[5] + lane, y5)
+                store(out, targets[6] + lane, y6)
+                store(out, targets[7] + lane, y7)
+
+
+@kernel
+def unpack_blocks(
+    blocks: np.ndarray,
+    block: int,
+    run: int,
+    top: int,
+    left: int,
+    expansion: np.ndarray,
+    line: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Lay `blocks` out as rows of pixels ``(y, x * output)``, from row `top` and value `left` on.
+
+    A block has `run` values in each row. A value v leaves as ``v * (a + b * max(v, 0))``, with a
+    and b from `expansion` ``(2, x * output)``. The rows of `out` may lie apart.
+    """
+    _, columns, width = blocks.shape
+    rows, length = out.shape
+    for y in range(rows):
+        at = (top + y) // block * columns * width + (top + y) % block * run
         # Each store spills past its block, and the next one overwrites the spill.
-        for line in range(block):
-            target = (row * block + line) * out.shape[1] * out.shape[2]
-            if run <= LANES:
-                for column in range(columns):
-                    store(out, target + column * run, load(row_values, column * width + line * run))
+        if run <= LANES:
+            for column in range(columns):
+                store(line, column * run, load(blocks, at + column * width))
+        else:
+            for column in range(columns):
+                for k in range(0, run, LANES):
+                    store(line, column * run + k, load(blocks, at + column * width + k))
+        for start in range(0, length, LANES):
+            x = max(min(start, length - LANES), 0)
+            v = load(line, left + x)
+            v *= fma(at_least(v, 0), load(expansion, expansion.shape[1] + x), load(expansion, x))
+            if length >= LANES:
+                store(out, y * (out.strides[0] // 4) + x, v)
             else:
-                for column in range(columns):
-                    for k in range(0, run, LANES):
-                        values = load(row_values, column * width + line * run + k)
-                        store(out, target + column * run + k, values)
+                store(line, 0, v)
+                for k in range(length):
+                    out[y, k] = line[k]
 
 
 @kernel

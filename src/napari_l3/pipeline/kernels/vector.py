@@ -4,10 +4,11 @@ numba's own vectoriser does not find the register blocking that the kernels need
 these vectors for AVX2 and NEON. Nothing is reassociated, so a lane's result does not depend on
 its position: that makes tiled and untiled results equal bit for bit.
 
-Arrays must be C-contiguous, indices are flat, and nothing checks bounds. The functions work only
-inside kernels.
+Indices count values in memory from an array's first, and nothing checks bounds. The functions
+work only inside kernels.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -38,12 +39,21 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """A float32 array that starts on a cache line, so that no whole vector straddles two."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + LANES, np.float32)
-    start = -spare.ctypes.data // 4 % LANES
+def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+    """A float32 array that starts on a cache line, so that no whole vector straddles two.
+
+    A vector may be read from its last value on.
+    """
+    size = math.prod(shape)
+    spare = np.empty(size + 2 * LANES, np.float32)
+    start = -spare.__array_interface__["data"][0] // 4 % LANES
     return spare[start : start + size].reshape(shape)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    array = aligned_empty(shape)
+    array.fill(0)
+    return array
 
 
 def _builtin(*accepted: type, returns: Any = _vector, name: Any = None) -> Callable[..., Any]:
@@ -84,10 +94,7 @@ def _builtin(*accepted: type, returns: Any = _vector, name: Any = None) -> Calla
 
 def _fits(given: Any, accepted: type) -> bool:
     if accepted is types.Array:
-        return (getattr(given, "dtype", None), getattr(given, "layout", None)) == (
-            types.float32,
-            "C",
-        )
+        return getattr(given, "dtype", None) == types.float32
     return isinstance(given, (_VectorType, types.Number) if accepted is _VectorType else accepted)
 
 

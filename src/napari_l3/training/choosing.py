@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Literal, TypeAlias
 
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress
+from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.pipeline.shipped import find_shipped
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise import NoiseModel
+from napari_l3.training.survey import Survey
 from napari_l3.training.toning import with_fitted_tone
-from napari_l3.workflows.survey import Survey
 
 NoiseChoice: TypeAlias = NoiseModel | Literal["auto"] | None
 QUALITIES = ("fast",)
@@ -20,9 +20,15 @@ _logger = logging.getLogger(__name__)
 
 
 def choose_pipeline(
-    mosaic: Mosaic, survey: Survey, quality: str, noise: NoiseChoice, progress: Progress
+    mosaic: Mosaic,
+    *,
+    quality: str = "fast",
+    noise: NoiseChoice = "auto",
+    survey: Survey | None = None,
+    progress: Progress = silent,
 ) -> Pipeline:
     """The shipped pipeline for the mosaic's CFA, set to its colour balance and noise."""
+    survey = survey or Survey(mosaic)
     check_choice("quality", quality, QUALITIES)
     model, cfa = resolve_noise(noise, survey), mosaic.require_cfa()
     pipeline = find_shipped(cfa)

@@ -1,0 +1,2 @@
+from .interpolation import bilinear as bilinear
+from .interpolation import panchromatic as panchromatic

@@ -1,0 +1,1 @@
+from .fidelity import color_psnr as color_psnr

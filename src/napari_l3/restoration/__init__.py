@@ -1,0 +1,5 @@
+"""Restoring images: chromatic aberration, noise, and several frames of one scene."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,61 @@
+"""Curves over wavelength: sensitivities, reflectances or illuminants."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_l3.core.errors import L3Error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectra:
+    """Curves on one grid.
+
+    Attributes
+    ----------
+    wavelengths : (wavelength,) array
+        In nm, ascending.
+    values : (curve, wavelength) array
+        NaN where a curve was not measured.
+    names : tuple of str
+        By default the curves are numbered.
+    """
+
+    wavelengths: np.ndarray
+    values: np.ndarray
+    names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        wavelengths = np.array(self.wavelengths, float)
+        values = np.array(self.values, float, ndmin=2)
+        names = tuple(map(str, self.names if len(self.names) else range(len(values))))
+        if wavelengths.ndim != 1 or values.shape != (len(names), len(wavelengths)):
+            raise L3Error(
+                f"Curves of shape {values.shape} do not fit {len(names)} names and "
+                f"{wavelengths.size} wavelengths. Give them as (curve, wavelength)."
+            )
+        order = np.argsort(wavelengths)
+        if not (np.isfinite(wavelengths).all() and (np.diff(wavelengths[order]) > 0).all()):
+            raise L3Error("The wavelengths repeat or are not finite. Give each one once.")
+        object.__setattr__(self, "wavelengths", wavelengths[order])
+        object.__setattr__(self, "values", values[:, order])
+        object.__setattr__(self, "names", names)
+
+    def at(self, wavelengths: ArrayLike, *, outside: float | None = None) -> np.ndarray:
+        """The curves at `wavelengths`, interpolated linearly, also across gaps.
+
+        Past a curve's ends they are `outside`, or by default its last value.
+        """
+        wanted, curves = np.asarray(wavelengths, float), []
+        for name, curve in zip(self.names, self.values, strict=True):
+            if not (known := np.isfinite(curve)).any():
+                raise L3Error(f"The curve {name!r} holds no numbers. Leave it out.")
+            curves.append(
+                np.interp(wanted, self.wavelengths[known], curve[known], outside, outside)
+            )
+        return np.array(curves)
+
+    def __repr__(self) -> str:
+        low, high = self.wavelengths[[0, -1]]
+        return f"<Spectra: {len(self.names)} curves, {low:g} to {high:g} nm>"

@@ -1,0 +1,25 @@
+"""The classifiers that training can fit, by name."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from napari_l3.core.errors import check_choice
+from napari_l3.pipeline.classifier import Classifier, SingleClass
+from napari_l3.training.examples import Example
+from napari_l3.training.hashed import HashedFitter
+from napari_l3.training.statistics import Design
+
+ClassifierFitter: TypeAlias = Callable[[Design, Sequence[Example]], Classifier]
+"""Makes a classifier from the first few examples."""
+
+FITTERS: dict[str, ClassifierFitter] = {
+    "hashed": HashedFitter(),
+    "global": lambda design, pilot: SingleClass(design.geometry),
+}
+
+
+def find_fitter(classifier: str | ClassifierFitter) -> ClassifierFitter:
+    if callable(classifier):
+        return classifier
+    check_choice("classifier", classifier, FITTERS)
+    return FITTERS[classifier]
