@@ -32,8 +32,8 @@ def sort_blocks(
                     column += phases[1]
         if not placing:
             total = 0
-            for key in range(len(ends)):
-                ends[key], total = total, total + ends[key]
+            for index in range(len(ends)):
+                ends[index], total = total, total + ends[index]
 
 
 @kernel
@@ -58,7 +58,7 @@ def filter_blocks(
     sources, targets = np.empty(_GROUP, np.intp), np.empty(_GROUP, np.intp)
     start = 0
     for key in range(len(ends)):
-        stop = np.intp(ends[key])
+        stop = int(np.intp(ends[key]))
         while start < stop:
             for member in range(_GROUP):
                 # A short group repeats its last block.
