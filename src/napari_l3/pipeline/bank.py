@@ -26,7 +26,7 @@ class FilterBank:
     """A classifier and its filters. A block's values run over y, then x, then the outputs.
 
     After the classifier's own classes come the saturation classes: one for each band that may be
-    clipped alone, and a last one for several.
+    clipped alone, and a last one for several. Banks of many bands may have only that last one.
 
     Attributes
     ----------
@@ -47,7 +47,9 @@ class FilterBank:
 
     def __post_init__(self) -> None:
         geometry = self.geometry
-        classes = (*geometry.phases, count_classes(self.classifier))
+        fewest = len(self.classifier.families) + 1
+        short = self.weights.shape[2:3] == (fewest,)
+        classes = (*geometry.phases, fewest if short else count_classes(self.classifier))
         values = geometry.block**2 * self.outputs
         arrays = self.weights, self.constants, self.residuals
         if (
@@ -84,7 +86,9 @@ class FilterBank:
         count, bands = hit.sum(axis=0, dtype=np.uint16), len(hit)
         # Where every band clips there is no colour left to protect.
         where = (count > 0) & (count < bands)
-        classes[where] = first + np.where(count[where] == 1, hit[:, where].argmax(axis=0), bands)
+        last = self.weights.shape[2] - 1
+        own = np.minimum(first + hit[:, where].argmax(axis=0), last)
+        classes[where] = np.where(count[where] == 1, own, last)
         return classes
 
     def filter(self, tile: Tile, classes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -123,15 +127,16 @@ class FilterBank:
         matrix = weights.T @ self.geometry.membership[0, 0]
         return matrix[: self.outputs], constants[: self.outputs]
 
-    def error_variance(self, tile: Tile, classes: np.ndarray) -> np.ndarray:
-        """The expected squared error ``(y, x, output)``, on the filters' scale."""
+    def error_parts(self, tile: Tile, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The variance ``(y, x, output)`` from residuals and from noise, on the filters' scale."""
         rows, columns = np.arange(tile.rows)[:, None], np.arange(tile.columns)
         labels = rows % self.geometry.phases[0], columns % self.geometry.phases[1], classes
-        variance = self.residuals[labels] * tile.activity[:, : tile.columns, None]
+        residual = self.residuals[labels] * tile.activity[:, : tile.columns, None]
+        noise = np.zeros_like(residual)
         if tile.noise is not None:
             for band, passed in enumerate(self._noise_gains):
-                variance += passed[labels] * tile.band_variances[:, : tile.columns, band, None]
-        return tile.to_pixels(variance)
+                noise += passed[labels] * tile.band_variances[:, : tile.columns, band, None]
+        return tile.to_pixels(residual), tile.to_pixels(noise)
 
     @cached_property
     def _noise_gains(self) -> np.ndarray:

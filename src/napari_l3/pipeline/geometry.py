@@ -12,6 +12,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
 
 MAX_REACH = 64
+_WIDEST_PATCH = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,9 @@ class Geometry:
         block = 2 if outputs <= 8 else 1
         if side is not None:
             return cls.patch(cfa, block, side, rounded=False)
-        return cls.patch(cfa, block, max(10, 2 * cfa.spacing + 3))
+        # Each band's weights have a fixed sum, so a band needs many samples to be of any use.
+        side = min(max(round(4.6 * len(cfa.bands) ** 0.5), 10), _WIDEST_PATCH)
+        return cls.patch(cfa, block, max(side, 2 * cfa.spacing + 3))
 
     @cached_property
     def reach(self) -> int:

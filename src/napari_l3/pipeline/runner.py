@@ -14,6 +14,8 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 
+_ROUNDING = 2e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Runner:
@@ -63,8 +65,9 @@ class Runner:
 
     def error_variance(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         tile, classes = self._classify(window, y, x)
-        slope = self.bank.output_tone(tile).slope(self.bank.filter(tile, classes))
-        return self.bank.error_variance(tile, classes) / slope**2
+        values = self.bank.filter(tile, classes)
+        variance = np.add(*self.bank.error_parts(tile, classes))
+        return variance / self.bank.output_tone(tile).slope(values) ** 2 + (_ROUNDING * values) ** 2
 
     def first_filter(
         self, window: np.ndarray, y: int, x: int

@@ -31,7 +31,7 @@ def guess_color_matrix(names: Sequence[str], wavelengths: np.ndarray | None) -> 
         and wavelengths.min() < _VISIBLE_SPAN[0] < _VISIBLE_SPAN[1] < wavelengths.max()
     ):
         matrix = _observer_matrix(wavelengths)
-    elif set(letters) <= set(_PASSES) and np.linalg.matrix_rank(passes := _passes(letters)) == 3:
+    elif (passes := filter_passes(names)) is not None and np.linalg.matrix_rank(passes) == 3:
         matrix = np.linalg.pinv(passes)
     else:
         rank = np.arange(count) if wavelengths is None else np.argsort(np.argsort(wavelengths))
@@ -39,7 +39,11 @@ def guess_color_matrix(names: Sequence[str], wavelengths: np.ndarray | None) -> 
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 
-def _passes(letters: list[str]) -> np.ndarray:
+def filter_passes(names: Sequence[str]) -> np.ndarray | None:
+    """The share of red, green and blue in each band, ``(band, 3)``, if the names tell."""
+    letters = [name.rstrip("0123456789") for name in names]
+    if not set(letters) <= set(_PASSES):
+        return None
     passes = np.array([[primary in _PASSES[each] for primary in "RGB"] for each in letters], float)
     return passes / passes.sum(axis=1, keepdims=True)
 

@@ -36,6 +36,10 @@ class NoiseModel:
         """The noise variance of samples whose true value is `signal`."""
         return self.read_sigma**2 + self.gain * np.maximum(signal, 0)
 
+    def scaled(self, factor: float) -> "NoiseModel":
+        """The noise with `factor` times this variance, as of a mean of ``1 / factor`` frames."""
+        return NoiseModel(self.read_sigma * factor**0.5, self.gain * factor)
+
     def add_to(self, signal: np.ndarray, rng: np.random.Generator | int = 0) -> np.ndarray:
         """`signal` as float32 with Gaussian noise of this variance."""
         clean = np.asarray(signal, np.float32)

@@ -1,5 +1,7 @@
 """Estimating a sensor's noise from what it recorded."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from napari_l3.sensor.cfa import CFA
@@ -13,7 +15,14 @@ _CALM_SHARE = 0.3
 _TEXTURE_LEFT = 0.7
 
 
-def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseModel | None:
+class NoiseEstimate(NamedTuple):
+    """`floor` is all that looks random in a frame: its `noise`, and its finest texture."""
+
+    noise: NoiseModel
+    floor: NoiseModel
+
+
+def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseEstimate | None:
     """The noise of mosaic `crops` ``(crop, y, x)`` less their black level; None if too small.
 
     Scenes leave some directions of patch space almost empty, and white noise fills all alike.
@@ -45,7 +54,8 @@ def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseModel | None:
     level, floor, above = np.array(points).T
     # Noise is white. Where the energy still rises from the emptiest directions, texture is left.
     rise = float(np.median(above / np.maximum(floor, 1e-30))) - 1
-    return fit_noise(level, floor * np.clip(1 - _TEXTURE_LEFT * rise, 0, 1))
+    line = fit_noise(level, floor)
+    return NoiseEstimate(line.scaled(min(max(1 - _TEXTURE_LEFT * rise, 0), 1)), line)
 
 
 def fit_noise(levels: np.ndarray, variances: np.ndarray) -> NoiseModel:

@@ -27,17 +27,24 @@ def choose_pipeline(
     survey: Survey | None = None,
     progress: Progress = silent,
 ) -> Pipeline:
-    """The shipped pipeline for the mosaic's CFA, set to its colour balance and noise."""
-    survey = survey or Survey(mosaic)
+    """The shipped pipeline for the mosaic's CFA set to its colours and noise, or one learned."""
     check_choice("quality", quality, QUALITIES)
-    model, cfa = resolve_noise(noise, survey), mosaic.require_cfa()
+    survey, cfa = survey or Survey(mosaic), mosaic.require_cfa()
+    model = resolve_noise(noise, survey)
+    removing = "no noise"
+    if model is not None:
+        removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
     pipeline = find_shipped(cfa)
     if pipeline is None:
-        raise L3Error(f"No shipped pipeline fits the CFA {cfa}. Make one with `train`.")
-    _logger.info(
-        "Using the shipped %s pipeline for %s, with %s.", quality, cfa, model or "no noise"
-    )
+        from napari_l3.training.from_mosaic import learn_from_mosaics
+
+        pipeline = learn_from_mosaics(
+            [mosaic], survey, noise=model, quality=quality, progress=progress
+        )
+        _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
+        return pipeline
     pipeline = replace(pipeline, noise=model, linear=mosaic.linear)
+    _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
     return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline
 
 

@@ -40,19 +40,25 @@ COARSE_LEVELS = (
     Level(10, False, 1, 3),
     Level(60, True, 1, 3),
 )
+FEWEST_LEVELS = (
+    Level(0, False, 1, 1),
+    Level(2, False, 1, 1),
+    Level(8, False, 1, 1),
+    Level(50, False, 1, 3),
+)
 _MOST_PHASES_FOR_FINE = 9
+_MOST_TAPS_FOR_COARSE = 150
 
 
 @dataclass(frozen=True)
 class HashedFitter:
-    """Fits a `HashedClassifier`. By default, a CFA with many phases gets fewer classes."""
+    """Fits a `HashedClassifier`. By default, a CFA with many phases or bands gets fewer classes."""
 
     levels: tuple[Level, ...] | None = None
 
     def __call__(self, design: Design, pilot: Sequence[Example]) -> HashedClassifier:
         geometry = design.geometry
-        few_phases = np.prod(geometry.phases) <= _MOST_PHASES_FOR_FINE and geometry.block > 1
-        levels = self.levels or (FINE_LEVELS if few_phases else COARSE_LEVELS)
+        levels = self.levels or _default_levels(geometry)
         if all(example.noise is None for example in pilot):
             levels = levels[-1:]
         taps, weights = _fit_guide(design, pilot)
@@ -71,6 +77,12 @@ class HashedFitter:
             coherence_edges=_quantiles(coherence, level_of, [each.coherences for each in levels]),
             chroma_edges=_quantiles(chroma, level_of, [each.chromas for each in levels]),
         )
+
+
+def _default_levels(geometry: Geometry) -> tuple[Level, ...]:
+    if len(geometry.taps) > _MOST_TAPS_FOR_COARSE:
+        return FEWEST_LEVELS
+    return FINE_LEVELS if np.prod(geometry.phases) <= _MOST_PHASES_FOR_FINE else COARSE_LEVELS
 
 
 def _fit_guide(design: Design, pilot: Sequence[Example]) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import repeat_pattern
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise import NoiseModel
-from napari_l3.sensor.noise_estimation import noise_from_crops
+from napari_l3.sensor.noise_estimation import NoiseEstimate, noise_from_crops
 from napari_l3.tiling.sampling import sample_crops
 from napari_l3.tiling.windows import pad_image
 
@@ -60,16 +60,27 @@ class Survey:
         return equalising_gains(np.abs(self.colors).mean(axis=0, dtype=float))
 
     @cached_property
+    def estimate(self) -> NoiseEstimate | None:
+        return noise_from_crops(self.crops, self.frame.cfa) if self.frame.cfa else None
+
+    @cached_property
+    def level(self) -> float:
+        return float(np.abs(self.colors).mean(dtype=float))
+
+    @cached_property
     def noise(self) -> NoiseModel | None:
         """The frame's noise. An estimate so faint that it may be texture is faded out."""
-        noise = noise_from_crops(self.crops, self.frame.require_cfa()) if self.frame.cfa else None
-        level = float(np.abs(self.colors).mean())
-        if noise is None or not (variance := float(noise.variance(level))):
+        if self.estimate is None or not (variance := self.estimate.noise.variance(self.level)):
             return None
-        trust = variance**2 / (variance**2 + (_FAINT_NOISE * level) ** 4)
-        return (
-            NoiseModel(noise.read_sigma * trust**0.5, noise.gain * trust) if trust > 0.1 else None
-        )
+        trust = 1 / (1 + ((_FAINT_NOISE * self.level) ** 2 / float(variance)) ** 2)
+        return self.estimate.noise.scaled(trust) if trust > 0.1 else None
+
+    def grain(self, noise: NoiseModel | None) -> NoiseModel:
+        """What looks random in the frame beyond `noise`, and so counts as part of the scene."""
+        if self.estimate is None or not (total := self.estimate.floor.variance(self.level)):
+            return NoiseModel()
+        removed = noise.variance(self.level) if noise else 0
+        return self.estimate.floor.scaled(max(1 - float(removed / total), 0))
 
 
 def equalising_gains(levels: np.ndarray) -> np.ndarray:

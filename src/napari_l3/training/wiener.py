@@ -10,6 +10,8 @@ from napari_l3.training.statistics import Design, Statistics
 _BORROWED_PER_TAP = 2.0
 """A class borrows this many blocks a tap from its family, so that starved classes stay sane."""
 _RIDGE = 1e-7
+_MOST_BANDS_CLIPPED_ALONE = 8
+"""With more, a class for each band would be most of the bank, and neighbours clip together."""
 
 
 def solve(design: Design, classifier: Classifier, statistics: Statistics) -> FilterBank:
@@ -133,14 +135,17 @@ def _saturation_filters(
         return _least_squares(design, membership, products, detail, used)[0]
 
     bands = membership.T.astype(bool)
-    without = [reading(~band if len(bands) > 1 else band) for band in bands]
     if not design.sensor_bands:
+        without = [reading(~band if len(bands) > 1 else band) for band in bands]
         return np.array([*without, reading(np.ones(len(membership), bool))])
     outputs = np.arange(design.values) % design.outputs == np.arange(len(bands))[:, None]
     alone = sum(reading(band) * own for band, own in zip(bands, outputs, strict=True))
-    return np.array(
-        [*(np.where(own, alone, w) for own, w in zip(outputs, without, strict=True)), alone]
+    if not 1 < len(bands) <= _MOST_BANDS_CLIPPED_ALONE:
+        return np.array([alone])
+    single = (
+        np.where(own, alone, reading(~band)) for band, own in zip(bands, outputs, strict=True)
     )
+    return np.array([*single, alone])
 
 
 def _residuals(

@@ -1,0 +1,172 @@
+"""Learning a pipeline from mosaics alone."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle, islice
+
+import numpy as np
+
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import Progress, silent
+from napari_l3.pipeline.geometry import Geometry
+from napari_l3.pipeline.missing import fill_missing
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.tone import Tone
+from napari_l3.sensor.cfa import CFA, repeat_pattern
+from napari_l3.sensor.frames import Mosaic
+from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.tiling.sampling import sample_crops
+from napari_l3.tiling.windows import pad_image
+from napari_l3.training.error_bars import calibrate_error_bars
+from napari_l3.training.examples import Example, capture, views
+from napari_l3.training.fitting import fit_bank
+from napari_l3.training.prior import band_correlation, dead_leaves
+from napari_l3.training.stand_ins import make_stand_ins, shrink_factors
+from napari_l3.training.statistics import Design
+from napari_l3.training.survey import Survey
+
+_CROPS = 10
+_MOST_FRAMES = 16
+_TRAINING_BLOCKS = 400_000
+_PRIOR_PIXELS = 1500
+"""The prior weighs as much as this many pixels of stand-ins."""
+_LEAST_PRIOR = 0.01
+_PRIOR_TURN = 6
+_PRIOR_SCENES = 4
+_CHECKS = 10
+_COVERAGE = 0.98
+"""Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
+
+
+def learn_from_mosaics(
+    mosaics: Sequence[Mosaic],
+    survey: Survey,
+    *,
+    noise: NoiseModel | None,
+    sensitivities: Spectra | None = None,
+    quality: str = "fast",
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Pipeline:
+    """A pipeline for `mosaics`, which share a CFA. `survey` is that of the first."""
+    first = mosaics[0]
+    cfa, rng = first.require_cfa(), np.random.default_rng(seed)
+    bands = len(cfa.bands)
+    design = Design(Geometry.default(cfa, bands), bands, tone=Tone(survey.gains))
+    smallest = 2 * design.geometry.reach + 3 * max(design.geometry.lattice)
+    crops = _crops(mosaics, max(100, 3 * smallest) * shrink_factors(cfa)[0])
+    stand_ins = make_stand_ins(crops, cfa, noise, survey.grain(noise), smallest)
+    progress(0.2)
+    correlation = _correlation(first, sensitivities)
+    level = np.float32(np.abs(survey.colors * survey.gains).mean() or 1)
+    prior = [
+        dead_leaves(correlation, rng, max(128, 2 * smallest)) * (level / survey.gains)
+        for _ in range(_PRIOR_SCENES)
+    ]
+    scenes = _Scenes(cfa, stand_ins, prior, noise)
+    pixels = _TRAINING_BLOCKS * design.geometry.block**2 * 1.3
+
+    def examples() -> Iterator[Example]:
+        done = 0
+        for example in scenes.examples(rng):
+            yield example
+            if (done := done + example.mosaic.size) >= pixels:
+                return
+            progress(0.2 + 0.7 * done / pixels)
+
+    bank = fit_bank(design, examples(), pilot_pixels=int(pixels / 8))
+    checks = islice(scenes.examples(rng), _CHECKS)
+    checks = (capture(e.target[:112, :112], cfa, noise, rng) for e in checks if e.weight == 1)
+    bank = calibrate_error_bars(design, bank, checks, _COVERAGE)
+    progress(1)
+    return Pipeline(
+        cfa=cfa,
+        bands=cfa.bands,
+        wavelengths=None if first.wavelengths is None else tuple(first.wavelengths.tolist()),
+        noise=noise,
+        linear=first.linear,
+        training={
+            "method": "mosaic",
+            "quality": quality,
+            "seed": int(seed),
+            "frames": len(mosaics),
+            "prior_share": round(scenes.prior_share, 3),
+        },
+        _bank=bank,
+        _tone=design.tone,
+    )
+
+
+@dataclass(frozen=True)
+class _Scenes:
+    """The frame's stand-ins and the general prior, weighed against each other."""
+
+    cfa: CFA
+    stand_ins: list[np.ndarray]
+    prior: list[np.ndarray]
+    noise: NoiseModel | None
+
+    @property
+    def prior_share(self) -> float:
+        pixels = sum(math.prod(cube.shape[:2]) for cube in self.stand_ins)
+        if not pixels or not _contrast(self.stand_ins):
+            return 1.0
+        return max(_PRIOR_PIXELS / (_PRIOR_PIXELS + pixels), _LEAST_PRIOR)
+
+    def examples(self, rng: np.random.Generator) -> Iterator[Example]:
+        """An endless stream. Weights give the prior its share of the squared error."""
+        share = self.prior_share
+        prior = self._stream(self.prior, rng)
+        if share == 1:
+            yield from (capture(view, self.cfa, self.noise, rng) for view in prior)
+        own, seen = self._stream(self.stand_ins, rng), [0.0, 0.0]
+        turn = max(share, 1 / _PRIOR_TURN)
+        weight = share / (1 - share) * (1 - turn) / turn
+        # The prior's contrast is arbitrary, and must not outweigh a faint frame's.
+        weight *= min(_contrast(self.stand_ins) / _contrast(self.prior), 1)
+        while True:
+            general = seen[1] < turn * sum(seen)
+            view = next(prior if general else own)
+            seen[general] += math.prod(view.shape[:2])
+            yield capture(view, self.cfa, self.noise, rng, weight if general else 1.0)
+
+    def _stream(self, cubes: list[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
+        turns = [views(cubes[index], self.cfa, 2**31, rng) for index in rng.permutation(len(cubes))]
+        return map(next, cycle(turns))
+
+
+def _contrast(cubes: list[np.ndarray]) -> float:
+    steps = [np.nan_to_num(np.diff(cube[::4], axis=1)).astype(float) for cube in cubes]
+    return float(np.mean([np.square(each).mean() for each in steps]))
+
+
+def _crops(mosaics: Sequence[Mosaic], side: int) -> list[np.ndarray]:
+    """A bounded sample of the frames less their black level. Clipped samples stay as they are."""
+    chosen = mosaics[:: math.ceil(len(mosaics) / _MOST_FRAMES)]
+    crops = []
+    for mosaic in chosen:
+        cfa = mosaic.require_cfa()
+        count = math.ceil(_CROPS / len(chosen))
+        for crop in sample_crops(mosaic.data, cfa.period, side=side, count=count):
+            if not np.isfinite(crop).all():
+                reach = cfa.spacing
+                crop = fill_missing(
+                    pad_image(crop, reach, cfa.pattern), cfa, (-reach, -reach), reach
+                )
+            crops.append(crop - repeat_pattern(mosaic.black_sites(), crop.shape, (0, 0)))
+    return crops
+
+
+def _correlation(mosaic: Mosaic, sensitivities: Spectra | None) -> np.ndarray:
+    cfa = mosaic.require_cfa()
+    if sensitivities is None:
+        return band_correlation(cfa, mosaic.wavelengths)
+    if len(sensitivities.names) != len(cfa.bands):
+        raise L3Error(
+            f"There are {len(sensitivities.names)} sensitivities for {len(cfa.bands)} bands. "
+            "Give one curve a band, in the CFA's order."
+        )
+    grid = np.linspace(*sensitivities.wavelengths[[0, -1]], 200)
+    return band_correlation(cfa, grid, sensitivities.at(grid, outside=0))

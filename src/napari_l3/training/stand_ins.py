@@ -1,0 +1,129 @@
+"""Full-band images made from a mosaic, to stand in for the ground truth that it lacks.
+
+Scenes look alike across scales. Interpolated and shrunk, a mosaic has every band at every pixel,
+and keeps its own spectra and the way in which its bands vary together.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from napari_l3.baselines.interpolation import bilinear
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.noise import NoiseModel
+
+_BLURS = 0.4, 0.6, 0.85, 1.2, 1.7
+_MATCH_SIDE = 6
+_MATCH_PATCHES = 4000
+
+
+def shrink_factors(cfa: CFA) -> tuple[int, int]:
+    first = max(cfa.spacing - 1, min(cfa.spacing + 1, 3))
+    return first, first + 1
+
+
+def make_stand_ins(
+    crops: list[np.ndarray], cfa: CFA, noise: NoiseModel | None, grain: NoiseModel, smallest: int
+) -> list[np.ndarray]:
+    """Stand-ins at least `smallest` pixels wide, free of `noise` and as sharp as `crops` are.
+
+    Shrinking averages away the `grain` that each band has for itself, so that is put back.
+    """
+    factors, rng = shrink_factors(cfa), np.random.default_rng(0)
+    crops = [crop for crop in crops if min(crop.shape) >= smallest * factors[0]]
+    if not crops:
+        return []
+    white = (
+        bilinear(rng.standard_normal((48 * factors[1],) * 2, np.float32), cfa) if noise else None
+    )
+    cubes = []
+    for crop in crops:
+        full = bilinear(crop, cfa)
+        for factor in factors:
+            cube = _shrink(full, factor)
+            if min(cube.shape[:2]) >= smallest and np.isfinite(cube).mean() > 0.5:
+                if noise is not None and white is not None:
+                    cube = _denoise(cube, noise, _shrink(white, factor))
+                cubes.append(cube)
+    removed = noise or NoiseModel()
+    both = NoiseModel(math.hypot(removed.read_sigma, grain.read_sigma), removed.gain + grain.gain)
+    blur = _matching_blur(crops, cubes, cfa, both) if cubes else 0
+    return [grain.add_to(_blurred(cube, blur), rng) for cube in cubes]
+
+
+def _blurred(cube: np.ndarray, blur: float) -> np.ndarray:
+    return ndimage.gaussian_filter(cube, (blur, blur, 0), truncate=3)
+
+
+def _shrink(cube: np.ndarray, factor: int) -> np.ndarray:
+    height, width = cube.shape[0] // factor * factor, cube.shape[1] // factor * factor
+    rows = sum(cube[y:height:factor] for y in range(factor))
+    return np.ascontiguousarray(sum(rows[:, x:width:factor] for x in range(factor)) / factor**2)
+
+
+def _denoise(cube: np.ndarray, noise: NoiseModel, white: np.ndarray) -> np.ndarray:
+    """Local Wiener shrinkage of each scale's principal components, lest filters learn to keep noise.
+
+    `white` is what interpolating and shrinking leave of noise with variance 1.
+    """
+    missing = ~np.isfinite(cube)
+    cube = np.where(missing, cube[~missing].mean(), cube)
+    level = ndimage.uniform_filter(cube, (7, 7, 1))
+    sigma = np.sqrt(noise.variance(np.maximum(level, 0.1 * np.abs(level).mean()))) + 1e-20
+    kept = np.zeros_like(cube)
+    for width in 3, 5, 9:
+        smooth, calm = (ndimage.uniform_filter(each, (width, width, 1)) for each in (cube, white))
+        detail = (cube - smooth) / (unit := sigma * (white - calm).std(axis=(0, 1)))
+        flat = detail.reshape(-1, detail.shape[-1])
+        axes = np.linalg.eigh(flat.T @ flat)[1]
+        components = (flat @ axes).reshape(detail.shape)
+        energy = ndimage.uniform_filter(components**2, (width + 2, width + 2, 1))
+        components *= np.sqrt(1 - 1.5 / np.maximum(energy, 1.5))
+        kept += (components.reshape(flat.shape) @ axes.T).reshape(detail.shape) * unit
+        cube, white = smooth, calm
+    return np.where(missing, np.nan, cube + kept).astype(np.float32)
+
+
+def _matching_blur(
+    crops: list[np.ndarray], cubes: list[np.ndarray], cfa: CFA, noise: NoiseModel
+) -> float:
+    """The blur of `cubes` under whose statistics the real patches are the most likely."""
+    side, rng = max(_MATCH_SIDE, min(2 * cfa.spacing, 12)), np.random.default_rng(0)
+    bands = cfa.band_map((side, side)).ravel()
+    membership = (bands[:, None] == np.unique(bands)).astype(float)
+    basis = np.linalg.svd(membership)[0][:, membership.shape[1] :]
+    real = np.concatenate([_patches(crop, side, cfa.period, len(crops), rng) for crop in crops])
+    real = _strongest(real.reshape(len(real), -1) @ basis)
+    pieces = [cube[:96, :96] for cube in cubes[:: 1 + len(cubes) // 8]]
+    scores = []
+    for blur in _BLURS:
+        rng = np.random.default_rng(0)
+        blurred = (_blurred(each, blur) for each in pieces)
+        made = np.concatenate(
+            [_patches(cfa.sample(c[y:, x:]), side, cfa.period, 4 * len(pieces), rng)
+             for c in blurred for y, x in np.ndindex(2, 2)]
+        ).reshape(-1, side * side)  # fmt: skip
+        made = _strongest(noise.add_to(made, rng) @ basis)
+        if min(len(made), len(real)) < 2 * basis.shape[1] or not basis.size:
+            return _BLURS[1]
+        covariance = made.T @ made / len(made) + 1e-4 * np.eye(basis.shape[1]) / basis.shape[1]
+        distances = (real @ np.linalg.inv(covariance) * real).sum(axis=1)
+        scores.append(np.linalg.slogdet(covariance)[1] + len(covariance) * np.log(distances).mean())
+    return _BLURS[int(np.argmin(scores))]
+
+
+def _patches(
+    mosaic: np.ndarray, side: int, period: tuple[int, int], shared: int, rng: np.random.Generator
+) -> np.ndarray:
+    windows = np.lib.stride_tricks.sliding_window_view(mosaic, (side, side))
+    windows = windows[:: period[0], :: period[1]]
+    rows, columns = (rng.integers(n, size=_MATCH_PATCHES // shared + 1) for n in windows.shape[:2])
+    return windows[rows, columns]
+
+
+def _strongest(patches: np.ndarray) -> np.ndarray:
+    """The half of `patches` with the most contrast, where errors arise, at unit length."""
+    lengths = np.nan_to_num(np.linalg.norm(patches, axis=1), posinf=0)
+    strong = lengths > np.median(lengths)
+    return patches[strong] / lengths[strong, None]
