@@ -4,7 +4,7 @@ categories: ["Image Processing", "IO"]
 contributions:
   commands:
     - id: napari-l3.get_reader
-      title: Open a raw mosaic
+      title: Open a raw mosaic or a spectral cube
       python_name: napari_l3.plugin.reader:get_reader
     - id: napari-l3.bayer_histology
       title: Bayer histology sample
@@ -14,11 +14,16 @@ contributions:
       python_name: napari_l3.plugin.apply:ApplyPanel
   readers:
     - command: napari-l3.get_reader
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns:
-        ["*.3fr", "*.arw", "*.cr2", "*.cr3", "*.crw", "*.dcr", "*.dng", "*.erf", "*.iiq", "*.kdc",
-         "*.mef", "*.mos", "*.mrw", "*.nef", "*.nrw", "*.orf", "*.pef", "*.raf", "*.raw", "*.rw2",
-         "*.rwl", "*.sr2", "*.srf", "*.srw", "*.x3f"]
+        ["*.3fr", "*.ari", "*.arq", "*.arw", "*.bay", "*.bil", "*.bin", "*.bip", "*.bmp", "*.bsq",
+         "*.btf", "*.cap", "*.cr2", "*.cr3", "*.crw", "*.cs1", "*.dat", "*.dc2", "*.dcr", "*.dcs",
+         "*.dng", "*.drf", "*.erf", "*.fff", "*.fit", "*.fits", "*.fts", "*.fz", "*.gpr", "*.h5",
+         "*.hdf5", "*.hdr", "*.he5", "*.ia", "*.iiq", "*.img", "*.k25", "*.kc2", "*.kdc", "*.mat",
+         "*.mdc", "*.mef", "*.mos", "*.mrw", "*.nef", "*.npy", "*.npz", "*.nrw", "*.orf", "*.ori",
+         "*.pef", "*.pgm", "*.png", "*.pnm", "*.ppm", "*.ptx", "*.pxn", "*.qtk", "*.raf", "*.raw",
+         "*.rdc", "*.rw2", "*.rwl", "*.ser", "*.sr2", "*.srf", "*.srw", "*.sti", "*.tf2", "*.tf8",
+         "*.tif", "*.tiff", "*.x3f", "*.zarr"]
   sample_data:
     - command: napari-l3.bayer_histology
       key: bayer_histology

@@ -26,6 +26,7 @@ _OPTIONS: dict[str, tuple[type, str, str]] = {
     "offset": (int, "--offset", "Headerless: bytes before the first pixel."),
     "stride": (int, "--stride", "Headerless: bytes from one row to the next."),
     "frames": (int, "--frames", "Headerless: how many frames to read."),
+    "interleave": (str, "--interleave", "ENVI: bsq, bil or bip, in place of the header's."),
     "format": (str, "--input-format", "The input's format, where its content does not tell."),
     "sidecar": (str, "--sidecar", "A file of saved reading options."),
 }

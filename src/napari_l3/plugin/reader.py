@@ -8,7 +8,10 @@ from napari_l3.sensor.frames import Cube, Mosaic
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    return read_layers if isinstance(path, str) else None
+    """Decline what is not ours, such as a Radiance ``.hdr``, so that another reader may try."""
+    from napari_l3.io.reading import can_read
+
+    return read_layers if isinstance(path, str) and can_read(path) else None
 
 
 def read_layers(path: str) -> list[LayerData]:

@@ -1,0 +1,65 @@
+"""Finding the files that belong together."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from napari_l3.io.readers.text import peek_text
+
+_BAND_SUFFIXES = ".tif", ".tiff", ".png", ".pgm", ".bmp", ".jpg", ".jpeg", ".npy", ".fits", ".fit"
+_ZARR_MARKS = "zarr.json", ".zarray", ".zgroup"
+
+
+def siblings(path: Path, stem: str, suffixes: Iterable[str]) -> list[Path]:
+    """The other files beside `path` that are called `stem` and one of `suffixes`, in any case."""
+    found = []
+    for suffix in suffixes:
+        spellings = (
+            path.with_name(stem + each) for each in (suffix, suffix.upper(), suffix.title())
+        )
+        match = next(filter(os.path.isfile, spellings), None)
+        if match is not None and not match.samefile(path):
+            found.append(match)
+    return found
+
+
+def is_envi_header(path: Path) -> bool:
+    """Whether `path` starts as an ENVI header does, or as its ESRI relative."""
+    start = r"ENVI\b|(?:BYTEORDER|LAYOUT|NROWS|NCOLS)\s|(?:samples|lines|bands)\s*="
+    return re.search(rf"^\s*(?:{start})", peek_text(path), re.I | re.M) is not None
+
+
+def envi_header_of(path: Path) -> Path | None:
+    """``a.img.hdr`` or ``a.hdr`` for ``a.img``."""
+    return next(filter(is_envi_header, _described_by(path, ".hdr")), None)
+
+
+def is_imec_description(path: Path) -> bool:
+    return re.search(r"<(?:array|data_format)\b", peek_text(path)) is not None
+
+
+def imec_description_of(path: Path) -> Path | None:
+    """``a.raw.xml`` or ``a.xml`` for ``a.raw``."""
+    return next(filter(is_imec_description, _described_by(path, ".xml")), None)
+
+
+def is_zarr(folder: Path) -> bool:
+    marked = any((folder / name).is_file() for name in _ZARR_MARKS)
+    return marked or folder.suffix.lower() == ".zarr"
+
+
+def image_files(folder: Path) -> list[Path]:
+    """The images that could be bands, in the order a person would count them."""
+    files = (path for path in folder.iterdir() if path.suffix.lower() in _BAND_SUFFIXES)
+    shown = (path for path in files if not path.name.startswith(".") and path.is_file())
+    return sorted(shown, key=_counting_order)
+
+
+def _described_by(path: Path, suffix: str) -> list[Path]:
+    return [found for stem in (path.name, path.stem) for found in siblings(path, stem, [suffix])]
+
+
+def _counting_order(path: Path) -> list[float | str]:
+    parts = re.split(r"(\d+(?:\.\d+)?)", path.name.lower())
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)]

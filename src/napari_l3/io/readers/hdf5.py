@@ -1,0 +1,77 @@
+"""HDF5, which NetCDF-4 and MATLAB 7.3 files are too."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from napari_l3.io.readers.binary import BinaryArray
+from napari_l3.io.readers.file_array import Box, FileArray
+from napari_l3.io.readers.limits import check_unpacked
+from napari_l3.io.readers.stored import Stored, name_axes
+from napari_l3.io.readers.units import to_pixel_size
+from napari_l3.io.readers.variables import (
+    as_text,
+    attribute_facts,
+    axis_labels,
+    choose_variable,
+    find_wavelengths,
+)
+
+
+class _Dataset(FileArray):
+    """The file is open only while a slice is read, so that others may write to it meanwhile."""
+
+    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
+        super().__init__(path, dataset.shape, dataset.dtype)
+        check_unpacked(path, dataset.chunks or (), dataset.dtype)
+        self.name = dataset.name
+
+    def _read(self, box: Box) -> np.ndarray:
+        with h5py.File(self.path, "r") as file:
+            return file[self.name][box]
+
+
+def read(path: Path, *, variable: str | None = None) -> Stored:
+    with h5py.File(path, "r") as file:
+        datasets = numeric_datasets(file)
+        shapes = {name: dataset.shape for name, dataset in datasets.items()}
+        dataset = datasets[image := choose_variable(path, shapes, variable)]
+
+        def load(name: str) -> tuple[np.ndarray, str | None]:
+            notes = {key.lower(): datasets[name].attrs[key] for key in datasets[name].attrs}
+            return datasets[name][()], notes.get("units", notes.get("unit"))
+
+        facts = {"wavelengths": find_wavelengths(shapes, image, load)}
+        for owner in (file, dataset.parent, dataset):
+            facts |= attribute_facts(owner.attrs)
+        if np.size(sides := dataset.attrs.get("element_size_um", ())) > 1:
+            facts["pixel_size"] = to_pixel_size(sides[-2], sides[-1], "um")  # type: ignore[assignment]
+        labels = axis_labels(dataset.attrs) or [_label(axis) for axis in dataset.dims]
+        return Stored(_array(path, dataset), name_axes(labels, dataset.ndim), facts)
+
+
+def numeric_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
+    """The arrays of numbers in `file`, without MATLAB's text and bookkeeping."""
+    found = {}
+
+    def visit(name: str, item: object) -> None:
+        if isinstance(item, h5py.Dataset) and item.shape and item.dtype.kind in "buif":
+            text = as_text(item.attrs.get("MATLAB_class", "")) == "char"
+            if not (text or name.startswith("#")):
+                found[name] = item
+
+    file.visititems(visit)
+    return found
+
+
+def _label(axis: h5py._hl.dims.DimensionProxy) -> str:
+    return axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
+
+
+def _array(path: Path, dataset: h5py.Dataset) -> FileArray:
+    """Contiguous data is read without the library, whose lock lets one thread in at a time."""
+    offset = dataset.id.get_offset() if dataset.id.get_storage_size() else None
+    if offset is None or dataset.id.get_type() != h5py.h5t.py_create(dataset.dtype):
+        return _Dataset(path, dataset)
+    return BinaryArray(path, dataset.shape, dataset.dtype, offset)

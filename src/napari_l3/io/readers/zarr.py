@@ -1,0 +1,106 @@
+"""Zarr arrays and groups, in versions 2 and 3, with OME-NGFF's axes, scales and channels."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.file_array import Box, FileArray
+from napari_l3.io.readers.limits import MAX_HEADER_BYTES, check_text_size, check_unpacked
+from napari_l3.io.readers.stored import Stored, name_axes
+from napari_l3.io.readers.units import to_pixel_size
+from napari_l3.io.readers.variables import (
+    attribute_facts,
+    axis_labels,
+    choose_variable,
+    find_wavelengths,
+)
+
+_MOST_MEMBERS = 20000
+_DOCUMENTS = "zarr.json", ".zarray", ".zgroup", ".zattrs"
+
+
+class _Chunks(FileArray):
+    def __init__(self, path: Path, array: Any) -> None:
+        super().__init__(path, array.shape, array.dtype)
+        check_unpacked(path, array.chunks, array.dtype)
+        self.array = array
+
+    def _read(self, box: Box) -> np.ndarray:
+        return self.array[box]
+
+
+def read(path: Path, *, variable: str | None = None) -> Stored:
+    if not (documents := [path / name for name in _DOCUMENTS if (path / name).is_file()]):
+        raise L3Error(f"{path.name} has no Zarr metadata. Check that it was written whole.")
+    check_text_size(path, max(document.stat().st_size for document in documents), MAX_HEADER_BYTES)
+    root: Any = zarr.open(zarr.storage.LocalStore(path.absolute(), read_only=True), mode="r")
+    members = {"": root}
+    if isinstance(root, zarr.Group) and variable:
+        members = {variable: root[variable]} if variable.strip("/") in root else {}
+    if isinstance(root, zarr.Group) and not any(map(_is_multiscale, members.values())):
+        members = dict(islice(_walk(root), _MOST_MEMBERS))
+    if images := [name for name, member in members.items() if _is_multiscale(member)]:
+        if len(images) > 1 or (variable and variable not in images):
+            raise HintNeeded(
+                f"{path.name} holds {len(images)} images. Choose one with variable=.",
+                [{"variable": name} for name in images],
+            )
+        return _read_multiscale(path, members[images[0]])
+    shapes = {name: array.shape for name, array in members.items() if array.dtype.kind in "buif"}
+    name = choose_variable(path, shapes, variable) if "" not in members or variable else ""
+    array = members[name]
+    facts = attribute_facts(root.attrs) | attribute_facts(array.attrs)
+    if name and "wavelengths" not in facts:
+        facts["wavelengths"] = find_wavelengths(
+            shapes, name, lambda other: (members[other][...], members[other].attrs.get("units"))
+        )
+    labels = getattr(array.metadata, "dimension_names", None) or axis_labels(array.attrs)
+    return Stored(_Chunks(path, array), name_axes(labels, array.ndim), facts)
+
+
+def _ome(group: Any) -> dict[str, Any]:
+    """Version 0.5 moved the attributes under one key."""
+    return dict(group.attrs.get("ome", group.attrs))
+
+
+def _is_multiscale(member: Any) -> bool:
+    return isinstance(member, zarr.Group) and "multiscales" in _ome(member)
+
+
+def _walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The arrays and the OME images under `group`."""
+    for name, member in sorted(group.members()):
+        if isinstance(member, zarr.Array) or _is_multiscale(member):
+            yield prefix + name, member
+        else:
+            yield from _walk(member, f"{prefix}{name}/")
+
+
+def _read_multiscale(path: Path, group: Any) -> Stored:
+    ome = _ome(group)
+    image = ome["multiscales"][0]
+    data, *smaller = (_Chunks(path, group[level["path"]]) for level in image["datasets"])
+    data.levels = tuple(smaller)
+    listed = image.get("axes") or "tczyx"[-data.ndim :]
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in listed]
+    labels = ["band" if axis.get("type") == "channel" else axis["name"] for axis in axes]
+    names = name_axes(labels, data.ndim) or name_axes([*labels[:-2], "y", "x"], data.ndim)
+    facts = attribute_facts(group.attrs)
+    channels = ome.get("omero", {}).get("channels", [])
+    if channels and all(channel.get("label") for channel in channels):
+        facts["band_names"] = [channel["label"] for channel in channels]
+    scale = np.ones(data.ndim)
+    for owner in (image, image["datasets"][0]):
+        for step in owner.get("coordinateTransformations") or []:
+            scale *= step.get("scale", 1)
+    if names is not None:
+        y, x = map(names.index, "yx")
+        units = axes[y].get("unit") or "", axes[x].get("unit")
+        facts["pixel_size"] = to_pixel_size(scale[y], scale[x], *units)
+    return Stored(data, names, facts)

@@ -1,0 +1,87 @@
+"""Hints saved beside a file, or for all files of its kind in a folder."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_l3.core.atomic import PathLike, atomic_file
+from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.errors import naming_damage
+from napari_l3.io.readers.hints import parse_hints
+from napari_l3.io.readers.text import read_text
+from napari_l3.sensor.cfa import CFA
+
+_FORMAT = "napari-l3 sidecar"
+_VERSION = 1
+_NOT_SAVED = "lazy", "sidecar"
+
+
+def sidecar_path(path: Path, *, folder: bool = False) -> Path:
+    """``a.raw.l3.json`` serves ``a.raw``, and ``_folder.raw.l3.json`` every ``.raw`` beside it."""
+    path = Path(os.path.normpath(path.absolute()))
+    return path.parent / f"{f'_folder{path.suffix.lower()}' if folder else path.name}.l3.json"
+
+
+def find_sidecar(path: Path) -> Path | None:
+    """The file's own sidecar, or else its folder's."""
+    places = sidecar_path(path), sidecar_path(path, folder=True)
+    return next(filter(os.path.isfile, places), None)
+
+
+def write_sidecar(path: Path, hints: dict[str, Any], *, folder: bool, overwrite: bool) -> Path:
+    """Save parsed `hints` for `path`, and say where."""
+    target = sidecar_path(path, folder=folder)
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, CFA):
+            spelt = {"pattern": value.pattern, "bands": value.bands}
+            return str(value) if _spells(str(value), value) else spelt
+        if isinstance(value, Path):
+            value = value.absolute()
+            inside = value.is_relative_to(target.parent)
+            return (value.relative_to(target.parent) if inside else value).as_posix()
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        raise L3Error(f"A sidecar cannot hold {value!r}. Give plain numbers, text and lists.")
+
+    saved = {name: value for name, value in hints.items() if name not in _NOT_SAVED}
+    document = {"format": _FORMAT, "version": _VERSION, "hints": saved}
+    text = json.dumps(document, indent=1, default=plain)
+    with atomic_file(target, overwrite=overwrite) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+    return target
+
+
+def read_sidecar(path: PathLike) -> dict[str, Any]:
+    """The parsed hints in the sidecar at `path`."""
+    source = Path(path)
+    with naming_damage(source):
+        document = json.loads(read_text(source))
+        if document["format"] != _FORMAT or document["version"] < 1:
+            raise ValueError("it is no sidecar")
+        if document["version"] > _VERSION:
+            raise L3Error(
+                f"{source} has format version {document['version']}, newer than the {_VERSION} "
+                "that this release reads. Upgrade napari-l3."
+            )
+        saved = {name: value for name, value in document["hints"].items() if name not in _NOT_SAVED}
+        try:
+            if isinstance(saved.get("cfa"), dict):
+                saved["cfa"] = CFA(**saved["cfa"])
+            hints = parse_hints(saved)
+        except L3Error as error:
+            raise L3Error(f"In {source}: {error}") from error
+    if "calibration" in hints:
+        hints["calibration"] = source.parent / hints["calibration"]
+    return hints
+
+
+def _spells(text: str, cfa: CFA) -> bool:
+    """Text loses an unusual order of bands, and names with spaces."""
+    try:
+        return CFA.parse(text) == cfa
+    except L3Error:
+        return False
