@@ -59,16 +59,19 @@ def read_spectra(
     if unit is not None and not (isinstance(unit, str) and is_spectral_unit(unit)):
         raise L3Error(f"Unknown unit {unit!r}. Give one such as 'nm', 'um', 'angstrom' or 'cm-1'.")
     with naming_damage(source):
-        start = peek_text(source)
-        if start.startswith("MATLAB") and source.suffix.lower() not in (".csv", ".txt"):
+        with source.open("rb") as stream:
+            signature, start = stream.read(10), peek_text(source)
+        if not signature:
+            raise L3Error(f"{source.name} is empty. Check that it was written and copied whole.")
+        if signature in (b"MATLAB 5.0", b"MATLAB 7.3") or source.suffix.lower() == ".mat":
             return _from_matlab(source, unit, curves_in, variable)
-        if start.startswith("PK\x03\x04"):
+        if signature.startswith(b"PK\x03\x04"):
             return _from_workbook(source, unit, curves_in, variable)
         if start.startswith("{") or source.suffix.lower() == ".json":
             return _from_rawtoaces(source, unit, variable)
         if variable is not None:
             raise L3Error(f"{source.name} holds one set of curves. Leave variable= out.")
-        if start.startswith(("<?xml", "<sensor_calibration", "<!")) or source.suffix == ".xml":
+        if start.startswith(("<?xml", "<sensor_calibration", "<!")):
             from napari_l3.io.readers.imec_calibration import read_calibration
 
             return read_calibration(source).spectra
@@ -87,6 +90,8 @@ def _choose(path: Path, names: list[str], variable: str | None) -> str:
 def _spectra(path: Path, grid: Any, unit: str | None, values: Any, names: Any) -> Spectra:
     if (wavelengths := to_nanometres(grid, unit)) is None:
         raise L3Error(f"The wavelengths in {path.name} are not nm or micrometres. Give unit=.")
+    if np.isinf(values).any():
+        raise L3Error(f"{path.name} holds infinite values. Replace them with numbers or NaN.")
     return Spectra(wavelengths, values, tuple(names) if len(names) == len(values) else ())
 
 

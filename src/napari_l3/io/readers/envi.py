@@ -115,6 +115,9 @@ class _Header:
             wavelengths = to_nanometres(np.array(items, float), unit)
         except ValueError:
             wavelengths = None
+        if wavelengths is not None and to_nanometres(wavelengths) is None:
+            message = "By the unit %r in %s, its bands start at %g nm. If not, give wavelengths=."
+            logger.warning(message, unit, self.path.name, wavelengths[0])
         if wavelengths is None and unit.lower() != "index":
             message = "The wavelengths in %s (%s ...) make no sense. Give them with wavelengths=."
             logger.warning(message, self.path.name, ", ".join(items[:3]))

@@ -1,6 +1,7 @@
 """HDF5, which NetCDF-4 and MATLAB 7.3 files are too."""
 
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -65,7 +66,7 @@ def numeric_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     return found
 
 
-def _label(axis: h5py._hl.dims.DimensionProxy) -> str:
+def _label(axis: Any) -> str:
     return axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
 
 

@@ -23,8 +23,10 @@ _GROUP_SPACE = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))| (?=%)")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": None}
 )
+_STUCK = re.compile(r"^[-+.,\d]++[\s;|]+[-+.\d]")
 _WORD = re.compile(r"\"([^\"]*)\"|(\S+(?: [(\[][^)\]\s]*[)\]])?)")
-_COMMENT_MARKS = "#", "%", "//", "!"
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!)")
+"""A spreadsheet's errors, such as ``#DIV/0!``, start like comments."""
 _SAMPLED_LINES = 100
 
 
@@ -49,8 +51,9 @@ class Row:
 def text_rows(path: Path) -> list[Row]:
     """The rows of a text file, split at whichever delimiter yields the most numbers."""
     text = read_text(path, MAX_TABLE_BYTES).translate(_SPELLINGS)
-    if "\0" in text:
+    if text.count("\0") > len(text) // 50:
         raise L3Error(f"{path.name} is not text. Save the spectra as CSV or xlsx.")
+    text = text.replace("\0", "")
     lines = [(f"line {n}", line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     sample = [line for _, line in lines[:: max(len(lines) // _SAMPLED_LINES, 1)]]
     try:
@@ -58,7 +61,7 @@ def text_rows(path: Path) -> list[Row]:
         split = [
             (place, _split(line.lstrip("#%/! ") if marked else line, delimiter), marked)
             for place, line in _join_quoted(lines)
-            for marked in [line.lstrip().startswith(_COMMENT_MARKS)]
+            for marked in [bool(_COMMENT.match(line))]
         ]
     except csv.Error as error:
         raise L3Error(f"{path.name} is no table ({error}). Save it as CSV.") from error
@@ -81,7 +84,7 @@ def sheet_rows(path: Path) -> dict[str, list[Row]]:
             split = []
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                 check_text_size(path, cells := cells + len(values) + 1, MAX_TABLE_BYTES)
-                comment = bool(values) and str(values[0]).startswith("#")
+                comment = bool(values and _COMMENT.match(str(values[0])))
                 split.append((f"row {number}", list(map(_sheet_cell, values)), comment))
             sheets[sheet.title] = _parse(split, path.name, comma_is_decimal=False)
     return sheets
@@ -110,15 +113,16 @@ def _split(line: str, delimiter: str) -> list[Any]:
     return [cell.strip() for cell in cells]
 
 
-def _score(lines: list[str], delimiter: str) -> int:
+def _score(lines: list[str], delimiter: str) -> float:
     score = 0
     for line in lines:
         cells = [cell for cell in _split(line, delimiter) if cell]
         numbers = sum(_is_number(cell) for cell in cells)
         # A wrong delimiter leaves numbers stuck together.
-        stuck = sum(cell[0].isdigit() for cell in cells) - numbers
-        score += max(numbers - 2 * max(stuck, 0), 0) if len(cells) > 1 else 0
-    return score
+        stuck = sum(bool(_STUCK.search(cell)) and not _is_number(cell) for cell in cells)
+        score += max(numbers - 2 * stuck, 0) if len(cells) > 1 else 0
+    # Spaces also split a number such as 1 234,5, so another delimiter need only come close.
+    return score * (0.6 if delimiter == " " else 1)
 
 
 def _digits(text: str) -> re.Match[str] | None:

@@ -18,6 +18,8 @@ from napari_l3.sensor.spectra import Spectra
 logger = logging.getLogger(__name__)
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\u2014"}
+_TOTALS = "total", "totals", "sum"
+_LIGHT_NM = 10, 100_000
 _WAVELENGTH_LABEL = re.compile(
     r"\W*(?:wave|wl(?![a-z])|wvl|lambda|\u03bb|wellenl|longueur|longitud|(?:nm|[u\u00b5\u03bc]m)\W*$)",
     re.I,
@@ -142,31 +144,58 @@ def _table(rows: list[Row], held: list[int], column: int, unit: str | None) -> _
         and (index < held[-1] or _text(row, column)[:1].isdigit())
         and any(isinstance(cell, float) for cell in row.cells)
     ]
+    if headers and _lost_its_wavelength(headers, column):
+        strays.insert(0, headers[0])
     body = [rows[index] for index in held]
-    stated = [_text(row, column) for row in (body[0], *headers[:3])]
-    words = (
-        word for text in stated for word in re.findall(r"1/cm|[^\W\d_]+(?:\^?-1)?", text)[::-1]
-    )
-    unit = unit or next((w for w in words if is_spectral_unit(w) and w not in ("A", "M")), None)
     grid = [_wavelength(_cell(row, column)) or 0.0 for row in body]
+    unit = unit or _stated_unit([_text(row, column) for row in (body[0], *headers[:3])], grid)
     return _Table(body, headers, column, grid, unit, strays)
 
 
+def _lost_its_wavelength(headers: list[Row], column: int) -> bool:
+    """Whether the nearest header is really the first row of values."""
+    corner = _text(row := headers[0], column)
+    values = [cell for cell in row.cells if isinstance(cell, float)]
+    broken = corner.lower() in _MISSING or re.search(r"\d|^#|^[+-]?inf", corner, re.I)
+    headed = len(headers) > 1 and _is_label(_cell(headers[1], column))
+    like_names = not headed and all(value % 1 == 0 or value > 100 for value in values)
+    return bool(broken and values and not (row.comment or like_names or _is_label(corner)))
+
+
+def _stated_unit(texts: list[str], grid: list[float]) -> str | None:
+    """The first unit in `texts` that makes light of `grid`."""
+    for word in re.findall(r"1/cm|[^\W\d_]+(?:\^?-1)?", " ".join(texts)):
+        found = to_nanometres(grid, word) if is_spectral_unit(word) else None
+        if found is not None and _LIGHT_NM[0] <= found.min() and found.max() <= _LIGHT_NM[1]:
+            return word
+    return None
+
+
 def _transposed(rows: list[Row], unit: str | None) -> list[Row]:
-    """The columns under the first row that ends in a run of wavelengths, as rows."""
-    plain = [row for row in rows if not row.comment]
+    """The columns under the first row that holds a run of wavelengths, as rows."""
+    plain = [row for row in rows if not row.comment and row.texts[0].lower() not in _TOTALS]
     for start, row in enumerate(plain):
         grid = [value for cell in row.cells if (value := _wavelength(cell)) is not None]
-        if len(grid) > 1:
-            if to_nanometres(grid, unit) is None and not _is_label(row.cells[0]):
-                continue
+        if len(grid) < 2:
+            continue
+        if start and _heads_columns(plain[start - 1], row):
+            break
+        if to_nanometres(grid, unit) is not None or _is_label(row.cells[0]):
             block = plain[start:]
             turned = (
                 Row(f"column {c + 1}", [_cell(r, c) for r in block], [_text(r, c) for r in block])
                 for c in range(max(len(each.cells) for each in block))
             )
             return [each for each in turned if any(each.texts)]
+        if _is_number(row.cells[0]):
+            break
     return []
+
+
+def _heads_columns(above: Row, row: Row) -> bool:
+    """Whether `above` has a word over each cell of `row`, which is then one of values."""
+    named = all(_text(above, c) and not _is_number(above.cells[c]) for c in range(len(row.cells)))
+    return named and (_is_label(above.cells[0]) or _is_number(row.cells[0]))
 
 
 def _choose(columns: _Table, across: _Table, name: str) -> _Table:
@@ -207,9 +236,8 @@ def _value_columns(table: _Table, name: str) -> list[int]:
     for column in range(max(len(row.cells) for row in table.body)):
         cells = [_cell(row, column) for row in table.body]
         numbers = [cell for cell in cells if isinstance(cell, float)]
-        notes = sum(not _is_missing(cell) for cell in cells) - len(numbers)
         counts = column < table.column and set(np.diff(numbers)) == {1}
-        if column == table.column or counts or (not numbers and not notes):
+        if column == table.column or counts:
             continue
         if header and _is_label(_cell(header, column)) and to_nanometres(numbers) is not None:
             if cells != table.grid:
@@ -218,7 +246,8 @@ def _value_columns(table: _Table, name: str) -> list[int]:
                     "Put all curves on one, or each in a file of its own."
                 )
         elif not numbers:
-            logger.warning("In %s, %r and the like are no numbers: left out.", name, cells[0])
+            if title := _text(header or table.body[0], column):
+                logger.warning("In %s, %r has no numbers, so it is left out.", name, title)
         elif header and not header.comment and 1 < len(header.cells) <= column:
             row = next(row for row in table.body if isinstance(_cell(row, column), float))
             raise L3Error(

@@ -1,6 +1,8 @@
 """Text and XML, in whatever encoding they were saved."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -16,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, limit: int = MAX_HEADER_BYTES) -> str:
@@ -37,10 +40,11 @@ def decode(content: bytes) -> str:
     start = content[:256]
     if encoding is None and start.count(0) > len(start) // 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding or "utf-8", "replace" if encoding else "strict")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
+    text = content.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape")
+    text = _NOT_UTF8.sub(
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text
+    )
+    text = unicodedata.normalize("NFC", text)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a")
 
 

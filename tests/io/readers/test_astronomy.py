@@ -1,0 +1,76 @@
+"""FITS and SER."""
+
+import struct
+
+import numpy as np
+import pytest
+
+import napari_l3 as l3
+from napari_l3.io.readers.errors import HintNeeded
+
+
+@pytest.fixture
+def fits():
+    return pytest.importorskip("astropy.io.fits")
+
+
+@pytest.mark.parametrize("order", [None, "TOP-DOWN", "BOTTOM-UP"])
+@pytest.mark.parametrize(("height", "y", "x"), [(20, 0, 0), (21, 0, 0), (20, 1, 0), (21, 1, 1)])
+def test_each_sample_keeps_its_band(order, height, y, x, fits, tmp_path):
+    levels = np.array([100, 30000, 65535], np.uint16)
+    upright = levels[l3.CFA.parse("GRBG").band_map((height, 24), origin=(y, x))]
+    stored = upright[::-1] if order == "BOTTOM-UP" else upright
+    cards = {"BAYERPAT": "GRBG", "XBAYROFF": x, "YBAYROFF": y, "XPIXSZ": 3.76, "ROWORDER": order}
+    fits.writeto(tmp_path / "a.FIT", stored, fits.Header(cards))
+    frame = l3.read(tmp_path / "a.FIT")
+    np.testing.assert_array_equal(frame.data, stored, strict=True)
+    np.testing.assert_array_equal(levels[frame.cfa.band_map(stored.shape)], stored)
+    assert (frame.orientation, frame.pixel_size) == (4 if order == "BOTTOM-UP" else 1, (3.76, 3.76))
+
+
+def test_scaled_values_and_blanks(fits, tmp_path):
+    unit = fits.PrimaryHDU(np.array([[0, 10], [-1, 4]], np.int16))
+    unit.header.update(BZERO=5, BSCALE=0.5, BLANK=-1)
+    unit.writeto(tmp_path / "a.fits")
+    np.testing.assert_array_equal(l3.read(tmp_path / "a.fits").data, [[5, 10], [np.nan, 7]])
+
+
+@pytest.mark.parametrize("kind", ["ImageHDU", "CompImageHDU"])
+def test_a_spectral_cube_in_an_extension(kind, cube, fits, tmp_path):
+    cards = {"CTYPE3": "WAVE", "CUNIT3": "Angstrom", "CRVAL3": 5000, "CRPIX3": 2, "CDELT3": 100}
+    unit = getattr(fits, kind)(np.moveaxis(cube, -1, 0), fits.Header(cards))
+    fits.HDUList([fits.PrimaryHDU(), unit]).writeto(tmp_path / "a.fits")
+    frame = l3.read(tmp_path / "a.fits")
+    np.testing.assert_array_equal(frame.data, cube)
+    assert frame.wavelengths.tolist() == [490, 500, 510, 520, 530]
+
+
+def save_ser(path, data, color, *, flag=0, depth=12, count=None):
+    count = len(data) if count is None else count
+    fields = struct.pack("<7i", 0, color, flag, data.shape[2], data.shape[1], depth, count)
+    path.write_bytes(b"LUCAM-RECORDER" + fields + bytes(136) + data.tobytes() + bytes(8 * count))
+    return path
+
+
+@pytest.mark.parametrize("flag", [0, 1])
+@pytest.mark.parametrize("dtype", ["<u2", ">u2"])
+@pytest.mark.parametrize("depth", [12, 16])
+def test_the_byte_order_follows_the_samples(flag, dtype, depth, mosaic, tmp_path):
+    frames = np.stack([mosaic, mosaic // 2])
+    frame = l3.read(save_ser(tmp_path / "a.ser", frames.astype(dtype), 10, flag=flag, depth=depth))
+    np.testing.assert_array_equal(frame.data, frames, strict=True)
+    assert (str(frame.cfa), frame.white_level) == ("GBRG", 4095 if depth == 12 else None)
+
+
+def test_bgr(rng, tmp_path):
+    frames = rng.integers(0, 256, (2, 6, 8, 3), np.uint8)
+    frame = l3.read(save_ser(tmp_path / "a.ser", frames, 101, depth=8))
+    np.testing.assert_array_equal(frame.data, frames[..., ::-1])
+
+
+@pytest.mark.parametrize("count", [0, 9])
+def test_an_interrupted_recording_can_be_rescued(count, mosaic, tmp_path):
+    path = save_ser(tmp_path / "a.ser", np.stack([mosaic] * 2), 0, count=count)
+    with pytest.raises(HintNeeded, match="frames=2"):
+        l3.read(path)
+    assert l3.read(path, frames=2).data.shape == (2, 20, 24)

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import napari_l3 as l3
+from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.packing import PACKINGS
+
+
+def pack(pixels, packing):
+    """Each layout in whole numbers, as its specification words it."""
+    bits, pixels = PACKINGS[packing].bits, [int(pixel) for pixel in pixels]
+    low = bits - 8
+
+    def stream(values, size):
+        joined = sum(value << size * place for place, value in enumerate(values))
+        return joined.to_bytes(-(-size * len(values) // 8), "little")
+
+    if packing.endswith("p"):
+        return stream(pixels, bits)
+    count = 2 if bits == 12 or packing.endswith("packed") else 4
+    pixels, result = pixels + [0] * (-len(pixels) % count), b""
+    for start in range(0, len(pixels), count):
+        high = bytes(pixel >> low for pixel in pixels[start : start + count])
+        rest = [pixel % (1 << low) for pixel in pixels[start : start + count]]
+        mipi = packing.startswith("mipi")
+        result += high + stream(rest, low) if mipi else high[:1] + stream(rest, 4) + high[1:]
+    return result
+
+
+@pytest.mark.parametrize(
+    ("packing", "content", "pixels"),
+    [
+        ("MIPI RAW10", "ff 00 80 01 1b", [0x3FF, 0x002, 0x201, 0x004]),
+        ("raw12", "ab de fc", [0xABC, 0xDEF]),
+        ("Mono12p", "bc fa de", [0xABC, 0xDEF]),
+        ("BayerRG12Packed", "ab fc de", [0xABC, 0xDEF]),
+        ("Mono10p", "ff 0b 10 20 01", [0x3FF, 0x002, 0x201, 0x004]),
+    ],
+)
+def test_known_bytes(packing, content, pixels, tmp_path):
+    (tmp_path / "a.raw").write_bytes(bytes.fromhex(content))
+    frame = l3.read(tmp_path / "a.raw", width=len(pixels), height=1, packing=packing)
+    assert frame.data.tolist() == [pixels]
+
+
+@settings(max_examples=80)
+@given(
+    st.sampled_from(list(PACKINGS)),
+    st.integers(5, 13),
+    st.sampled_from([None, 0, 5]),
+    st.slices(13),
+)
+def test_packed_frames(tmp_path, packing, width, padding, columns):
+    bits = PACKINGS[packing].bits
+    data = np.random.default_rng(width).integers(0, 1 << bits, (2, 4, width))
+    runs = data.reshape(2, -1) if padding is None and "mipi" not in packing else data.reshape(8, -1)
+    packed = [pack(run, packing) + bytes(padding or 0) for run in runs]
+    (path := tmp_path / "a.raw").write_bytes(b"head" + b"".join(packed))
+    stride = None if padding is None else len(packed[0])
+    frame = l3.read(
+        path, width=width, height=4, packing=packing, stride=stride, offset=4, lazy=True
+    )
+    np.testing.assert_array_equal(frame.data[:, 1::2, columns], data[:, 1::2, columns])
+    assert frame.white_level == (1 << bits) - 1
+
+
+@pytest.mark.parametrize(
+    ("stored", "hints"),
+    [
+        ("<u2", {}),
+        ("u1", {}),
+        (">u2", {"byte_order": "big"}),
+        (">u2", {"dtype": ">u2"}),
+        (">f4", {"dtype": np.float32, "byte_order": ">"}),
+        ("<u2", {"height": None}),
+    ],
+)
+def test_types(stored, hints, mosaic, tmp_path):
+    mosaic.astype(stored).tofile(path := tmp_path / "é 1.RAW")
+    frame = l3.read(path, **{"width": 24, "height": 20, **hints})
+    np.testing.assert_array_equal(frame.data, mosaic.astype(stored))
+    assert type(frame.data) is np.ndarray
+    assert frame.data.dtype.isnative
+    assert frame.white_level is None
+
+
+def test_the_last_row_needs_no_padding(mosaic, tmp_path):
+    (path := tmp_path / "a.raw").write_bytes(np.pad(mosaic, ((0, 0), (0, 4))).tobytes()[:-8])
+    np.testing.assert_array_equal(l3.read(path, width=24, height=20, stride=56).data, mosaic)
+
+
+def test_floats_are_not_taken_for_two_frames(mosaic, tmp_path):
+    np.stack([mosaic, mosaic]).tofile(path := tmp_path / "a.raw")
+    assert l3.read(path, width=24, height=20).axes == ("t",)
+    mosaic.astype(np.float32).tofile(path)
+    with pytest.raises(HintNeeded, match="float32"):
+        l3.read(path, width=24, height=20)
+
+
+@pytest.mark.parametrize(
+    ("size", "words", "wanted"),
+    [
+        (640 * 480 * 2 + 100, "100 bytes are spare", {"offset": 100}),
+        (640 * 480 * 2 + 100, "614500 bytes", {"frames": 1}),
+        (656 * 480 * 2, "spare", {"stride": 1312}),
+        (640 * 478 * 2, "2560 bytes are missing", {"height": 478}),
+        (640 * 480 * 5 // 4, "missing", {"packing": "mipi10"}),
+    ],
+)
+def test_a_misfit_says_by_how_much_and_what_would_fit(size, words, wanted, tmp_path):
+    (path := tmp_path / "a.raw").write_bytes(bytes(size))
+    with pytest.raises(HintNeeded, match=words) as raised:
+        l3.read(path, width=640, height=480)
+    assert wanted in raised.value.candidates
+    for candidate in raised.value.candidates:
+        assert l3.read(path, **{"width": 640, "height": 480, **candidate}).data.size
+
+
+@pytest.mark.parametrize(
+    ("pattern", "shape", "low", "high"),
+    [("arducam*", (800, 1160), 146, 915), ("infiniteisp*", (1080, 1920), 0, 4092)],
+)
+def test_the_first_suggestion_opens_real_dumps(pattern, shape, low, high, real_file):
+    path = real_file(f"headerless/{pattern}")
+    with pytest.raises(HintNeeded) as raised:
+        l3.read(path)
+    data = l3.read(path, **raised.value.candidates[0]).data
+    assert (data.shape, data.min(), data.max()) == (shape, low, high)
