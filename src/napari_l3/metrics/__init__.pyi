@@ -1,1 +1,12 @@
+from .color import delta_e as delta_e
+from .color import s_cielab as s_cielab
+from .edges import edge_error as edge_error
 from .fidelity import color_psnr as color_psnr
+from .fidelity import rmse as rmse
+from .fidelity import snr as snr
+from .fidelity import spectral_angle as spectral_angle
+from .fidelity import ssim as ssim
+from .relative import goodness_of_fit as goodness_of_fit
+from .relative import relative_error as relative_error
+from .sharpness import MTF as MTF
+from .sharpness import slanted_edge_mtf as slanted_edge_mtf
