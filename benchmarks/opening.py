@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 SIZE = 20 * 10**9
-SIDE = 512
+SIDE = 256
 CASES = {
     **{f"ENVI {name}": "Spectral Python" for name in ("bsq", "bil", "bip")},
     "headerless uint16": "numpy.memmap",
@@ -42,10 +42,8 @@ def opener(case, reader, folder):
         return lambda: envi.open(header, data).open_memmap()
     if reader == "numpy.memmap":
         return lambda: np.memmap(data, np.uint16, "r", shape=(100_000, 100_000))
-    import napari_l3.io.readers.envi
-    import napari_l3.io.readers.headerless
+    from napari_l3 import read
 
-    read = napari_l3.read
     if kind == "ENVI":
         return lambda: read(header).data
     layout = {"packing": variant} if variant == "mipi10" else {"dtype": variant}
@@ -54,16 +52,17 @@ def opener(case, reader, folder):
 
 def measure(case, reader, folder):
     open_file = opener(case, reader, Path(folder))
+    open_file()  # The first call also reads the code of modules.
     before, start = counter("io", "rchar"), time.perf_counter()
     data = open_file()
     opened = time.perf_counter()
     result = [counter("status", "VmHWM") / 1e3, (counter("io", "rchar") - before) / 1e3]
     times = []
-    for corner in range(1000, 9000, 1600):
+    for corner in (1000, 4000, 7000):
         begun = time.perf_counter()
         data[corner : corner + SIDE, corner : corner + SIDE].copy()
         times.append(time.perf_counter() - begun)
-    result += [(opened - start) * 1e3, sorted(times)[2] * 1e3, counter("status", "VmHWM") / 1e3]
+    result += [(opened - start) * 1e3, sorted(times)[1] * 1e3, counter("status", "VmHWM") / 1e3]
     print(json.dumps(result))
 
 

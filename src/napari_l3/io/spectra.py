@@ -105,8 +105,8 @@ def _from_workbook(
     for title, rows in sheets.items():
         try:
             found[title] = find_curves(rows, f"sheet {title!r} of {path.name}", unit, curves_in)
-        except L3Error as problem:
-            problems.append((len(rows), title, problem))
+        except L3Error as error:
+            problems.append((len(rows), title, error))
     # A sheet of notes is short; a long one that fails may be the one meant.
     size, _, problem = max(problems, default=(0, "", None))
     if problem and all(size >= len(sheets[title]) for title in found):

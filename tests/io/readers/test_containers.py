@@ -58,7 +58,7 @@ def test_the_only_cube_and_its_wavelengths_are_found(name, cube, tmp_path):
 @pytest.mark.parametrize("name", SAVERS)
 def test_two_cubes_are_chosen_between(name, cube, tmp_path):
     SAVERS[name](path := tmp_path / name, {"dark": cube * 0, "light": cube})
-    with pytest.raises(HintNeeded, match="dark.*light") as raised:
+    with pytest.raises(HintNeeded, match=r"dark.*light") as raised:
         l3.read(path)
     np.testing.assert_array_equal(l3.read(path, **raised.value.candidates[1]).data, cube)
     with pytest.raises(HintNeeded, match="no array 'other'"):

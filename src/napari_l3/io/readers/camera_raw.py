@@ -82,7 +82,7 @@ def _channels(raw: Any) -> np.ndarray:
 def _off_the_grid(raw: Any) -> np.ndarray:
     """LibRaw's own linear bands, for Super CCD sensors, whose pixels lie on diagonals."""
     return raw.postprocess(
-        output_color=rawpy.ColorSpace.raw,  # type: ignore[attr-defined]
+        output_color=rawpy.ColorSpace.raw,
         output_bps=16,
         gamma=(1, 1),
         no_auto_bright=True,

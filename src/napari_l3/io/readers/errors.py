@@ -1,6 +1,7 @@
 """The errors of reading that a front end can act on."""
 
 import struct
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,7 @@ _LIBRARY_ERRORS = (
     TypeError,
     ValueError,
     struct.error,
+    tokenize.TokenError,
     zipfile.BadZipFile,
     zlib.error,
 )
@@ -70,6 +72,7 @@ def damaged(path: Path, cause: object) -> L3Error:
 @contextmanager
 def naming_damage(path: Path, *also: type[Exception]) -> Iterator[None]:
     """Turn what a library raises about `path` into an `L3Error`."""
+    damage: tuple[type[Exception], ...] = (*_LIBRARY_ERRORS, *also)
     try:
         yield
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -77,6 +80,11 @@ def naming_damage(path: Path, *also: type[Exception]) -> Iterator[None]:
             f"Cannot open {error.filename or path}: {error.strerror or error}. "
             "Check the path and its permissions."
         ) from error
-    except (*_LIBRARY_ERRORS, *also) as error:
+    except MemoryError as error:
+        raise L3Error(
+            f"{path.name} asks for more memory than there is. Read a smaller part of it; "
+            "or, if the file is small, check that it is not damaged."
+        ) from error
+    except damage as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise damaged(path, cause or type(error).__name__) from error

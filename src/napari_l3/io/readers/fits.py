@@ -46,7 +46,7 @@ class _Scaled(FileArray):
     def _read(self, box: Box) -> np.ndarray:
         stored = self.base[box]
         if self.dtype.kind == "u":
-            return stored.view(self.dtype) ^ self.dtype.type(self.zero)
+            return stored.view(self.dtype) ^ np.array(int(self.zero), self.dtype)
         values = stored.astype(self.dtype) * self.scale + self.zero
         return values if self.blank is None else np.where(stored == self.blank, np.nan, values)
 

@@ -43,11 +43,11 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
             notes = {key.lower(): datasets[name].attrs[key] for key in datasets[name].attrs}
             return datasets[name][()], notes.get("units", notes.get("unit"))
 
-        facts = {"wavelengths": find_wavelengths(shapes, image, load)}
+        facts: dict[str, Any] = {"wavelengths": find_wavelengths(shapes, image, load)}
         for owner in (file, dataset.parent, dataset):
             facts |= attribute_facts(owner.attrs)
         if np.size(sides := dataset.attrs.get("element_size_um", ())) > 1:
-            facts["pixel_size"] = to_pixel_size(sides[-2], sides[-1], "um")  # type: ignore[assignment]
+            facts["pixel_size"] = to_pixel_size(sides[-2], sides[-1], "um")
         labels = axis_labels(dataset.attrs) or [_label(axis) for axis in dataset.dims]
         return Stored(_array(path, dataset), name_axes(labels, dataset.ndim), facts)
 

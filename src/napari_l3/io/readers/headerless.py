@@ -110,7 +110,8 @@ def _array(path: Path, layout: _Layout, count: int, byte_order: str | None) -> F
     shape, stride = (count, layout.height, layout.width), layout.stride or layout.row_bytes
     if layout.packing is None:
         dtype = np.dtype(layout.dtype or "uint16")
-        dtype = dtype.newbyteorder({"little": "<", "big": ">", None: "|"}[byte_order])
+        if byte_order is not None:
+            dtype = dtype.newbyteorder(">" if byte_order == "big" else "<")
         strides = layout.frame_bytes, stride, dtype.itemsize
         return BinaryArray(path, shape, dtype, layout.offset, strides)
     packing = PACKINGS[layout.packing]

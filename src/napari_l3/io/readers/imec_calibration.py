@@ -1,7 +1,7 @@
 """The calibration XML of imec and XIMEA snapshot sensors, in its versions 0, 1 and 3."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -15,7 +15,7 @@ from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.io.readers.text import parse_xml, read_text
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.frames import F, with_facts
 from napari_l3.sensor.patterns import check_period
 from napari_l3.sensor.spectra import Spectra
 
@@ -51,7 +51,7 @@ class SensorCalibration:
         facts = {"cfa": self.cfa, "wavelengths": self.wavelengths, "pixel_size": self.pixel_size}
         return {name: value for name, value in facts.items() if value is not None}
 
-    def crop(self, frame: Mosaic | Cube, *, keep_cfa: bool) -> Mosaic:
+    def crop(self, frame: F, *, keep_cfa: bool) -> F:
         """The part of `frame` that lies behind filters, with the CFA's phase there."""
         shape = frame.data.shape[-2:]
         active = tuple(span.stop - span.start for span in self.active_area)
@@ -63,14 +63,14 @@ class SensorCalibration:
                 f"A frame of {shape} fits neither the calibration's sensor, {self.sensor_shape}, "
                 f"nor its active area, {active}. For a crop, give cfa= with its offset instead."
             )
-        picks, phase = {}, []
-        for axis, (span, start) in enumerate(zip(self.active_area, origin, strict=True), -2):
-            picks[frame.data.ndim + axis] = slice(
-                max(span.start - start, 0), max(span.stop - start, 0)
-            )
+        picks: dict[int, int | slice] = {}
+        phase = []
+        for axis, span, start in zip((-2, -1), self.active_area, origin, strict=True):
+            inside = slice(max(span.start - start, 0), max(span.stop - start, 0))
+            picks[frame.data.ndim + axis] = inside
             phase.append(max(start - span.start, 0))
-        cfa = frame.cfa if keep_cfa else self.cfa.shifted(*phase)
-        return replace(frame, data=view(frame.data, picks), cfa=cfa)  # type: ignore[call-arg,return-value]
+        cfa = None if keep_cfa else self.cfa.shifted(*phase)
+        return with_facts(frame, data=view(frame.data, picks), cfa=cfa)
 
 
 def read_calibration(path: PathLike) -> SensorCalibration:

@@ -134,7 +134,7 @@ def _array(path: Path, index: int, level: int, series: Any) -> FileArray:
 def _check_chain(file: tifffile.TiffFile) -> None:
     """tifffile stops at a broken link between pages, and only logs it."""
     handle, form = file.filehandle, file.tiff
-    handle.seek(file.pages.next_page_offset)
+    handle.seek(file.pages.next_page_offset or handle.size)
     link = handle.read(form.offsetsize)
     if len(link) == form.offsetsize and struct.unpack(form.offsetformat, link)[0]:
         raise ValueError(f"it breaks off after page {len(file.pages)}")

@@ -39,7 +39,8 @@ def _from_tags(page: Any) -> dict[str, Any]:
         facts["pixel_size"] = size
     geo = page.geotiff_tags or {}
     if geo.get("ProjLinearUnitsGeoKey") == _GEO_METRE and "ModelPixelScale" in geo:
-        facts["pixel_size"] = to_pixel_size(*geo["ModelPixelScale"][1::-1], "m")
+        width, height = geo["ModelPixelScale"][:2]
+        facts["pixel_size"] = to_pixel_size(height, width, "m")
     return facts
 
 

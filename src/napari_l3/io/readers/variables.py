@@ -98,7 +98,7 @@ def axis_labels(attributes: Mapping[str, Any]) -> list[str] | None:
     labels = attributes.get("_ARRAY_DIMENSIONS", attributes.get("axes"))
     if isinstance(labels, str | bytes):
         return list(as_text(labels))
-    return [as_text(label) for label in labels] if np.ndim(labels) == 1 else None  # type: ignore[union-attr]
+    return [as_text(label) for label in labels] if np.ndim(labels) == 1 else None
 
 
 def as_text(value: Any) -> str:
