@@ -1,46 +1,75 @@
 """Saving an image in the format that its name asks for."""
 
-from pathlib import Path
+import importlib
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_l3.core.arrays import Array
-from napari_l3.core.atomic import PathLike, atomic_file
-from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.sensor.frames import Cube
+from napari_l3.core.arrays import Array, as_image
+from napari_l3.core.atomic import PathLike
+from napari_l3.core.progress import Progress, silent
+from napari_l3.io.writers.job import Job, has_rgb_bands
+from napari_l3.io.writers.origins import files_behind
+from napari_l3.io.writers.targets import check_output
+from napari_l3.io.writers.values import stored_values
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.tiling.tiles import count_workers
 
 
 def write(
-    path: PathLike, image: Cube | Array, *, dtype: DTypeLike | None = None, overwrite: bool = False
+    path: PathLike,
+    image: Cube | Mosaic | Array,
+    *,
+    dtype: DTypeLike | None = None,
+    rescale: bool | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress = silent,
 ) -> None:
-    """Save `image` ``(y, x, band)`` as TIFF or PNG, atomically.
+    """Save an image with all that is known about it. The file appears whole or not at all.
 
-    Integer types round and clip. A picture in 0..1, as `render` gives, fills the type's range.
+    A lazy image is computed block by block, on threads or on the active `distributed.Client`.
+    An OME-Zarr that was interrupted carries on when the call is repeated.
+
+    Parameters
+    ----------
+    path : path
+        Its end names the format: ``.ome.tif``, ``.ome.zarr``, ``.tif``, ``.png``, or for ENVI
+        ``.hdr``.
+    image : Cube, Mosaic or array
+        An array is ``(y, x)`` or ``(..., y, x, band)``.
+    dtype : type, optional
+        By default the image's own, where the format holds it. Integer types round and clip.
+    rescale : bool, optional
+        Whether white, which is 1 unless the frame says otherwise, becomes the top of an integer
+        type. By default only floats in 0..1 are rescaled.
+    overwrite : bool
+        Whether an existing file may be replaced. The image's own source never is.
+    workers : int, optional
+        Threads; by default one a core.
+    progress : callable, optional
+        Receives the fraction done. An exception raised in it cancels the writing.
+
+    Examples
+    --------
+    >>> import tempfile, tifffile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(f"{folder}/a.tif", np.array([[-3.0, 7.6, 260.0]]), dtype="uint8")
+    ...     tifffile.imread(f"{folder}/a.tif").tolist()
+    [[0, 8, 255]]
     """
-    cube, target = image if isinstance(image, Cube) else Cube(image), Path(path).expanduser()
-    suffix = target.suffix.lower()
-    check_choice("file type", suffix, [".tif", ".tiff", ".png"])
-    if cube.source and target.exists() and target.samefile(cube.source):
-        raise L3Error(f"{target} is the input. Choose another name.")
-    data = np.asarray(cube.data)
-    picture = data.dtype.kind == "f" and (cube.white_level or np.nanmax(data)) <= 1
-    if suffix == ".png":
-        if data.ndim != 3 or data.shape[-1] not in (1, 3):
-            raise L3Error(f"A PNG cannot hold the shape {data.shape}. Write a TIFF.")
-        dtype = dtype or (np.uint8 if picture or data.dtype == np.uint8 else np.uint16)
-    if dtype is not None and np.dtype(dtype).kind in "iu":
-        limits = np.iinfo(np.dtype(dtype).name)
-        scaled = np.nan_to_num(data) * (limits.max if picture else 1.0)
-        data = np.clip(np.rint(scaled), limits.min, limits.max)
-    data = data.astype(dtype or data.dtype, copy=False)
-    with atomic_file(target, overwrite=overwrite) as temporary:
-        if suffix == ".png":
-            import imagecodecs
+    frame = image if isinstance(image, Cube | Mosaic) else _as_frame(image)
+    inputs = frame.source, *files_behind(frame.data)
+    target, format = check_output(path, inputs, overwrite=overwrite)
+    frame, values = stored_values(frame, format, dtype, rescale)
+    if not isinstance(image, Cube) and has_rgb_bands(frame):
+        # Bare bytes in three bands are a picture to every other program.
+        frame = replace(frame, linear=values.dtype != np.uint8)
+    job = Job(target, frame, values, overwrite, count_workers(workers), progress)
+    importlib.import_module(f"napari_l3.io.writers.{format.name}").write(job)
 
-            temporary.write_bytes(imagecodecs.png_encode(data, level=3))
-        else:
-            import tifffile
 
-            photometric = "rgb" if data.shape[-1] == 3 else "minisblack"
-            tifffile.imwrite(temporary, data, photometric=photometric, planarconfig="contig")
+def _as_frame(image: Array) -> Mosaic | Cube:
+    data = as_image(image, name="image")
+    return Mosaic(data) if len(data.shape) == 2 else Cube(data)

@@ -1,4 +1,4 @@
-"""Local operations as Dask graphs.
+"""Local operations as Dask graphs, and the way back from a graph to single regions.
 
 Halos are cut here and not by ``map_overlap``, which mishandles a new axis, pads without regard
 to the CFA, and builds every task up front.
@@ -6,107 +6,134 @@ to the CFA, and builds every task up front.
 
 import math
 import uuid
-from bisect import bisect_left, bisect_right
+from abc import abstractmethod
 from collections.abc import Iterator, Set
-from itertools import accumulate, product
+from functools import partial
+from itertools import product
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from napari_l3.core.arrays import Array, is_dask
+from napari_l3.tiling.cache import Cache, Cached
+from napari_l3.tiling.grids import Grid, Piece, assemble
 from napari_l3.tiling.operation import LocalOperation
+from napari_l3.tiling.regions import (
+    CHUNK,
+    SMALLEST_CHUNK,
+    Applied,
+    Computed,
+    Index,
+    Region,
+    as_computed,
+    fit_chunk,
+    root_of,
+    run_region,
+)
 from napari_l3.tiling.windows import Window
 
-CHUNK = 1024
-_SMALLEST_CHUNK = 64
-_CHUNK_VALUES = 1 << 24
+_CHUNK_CACHE_BYTES = 128 << 20
 
 
 def as_lazy(data: Array, *, cube: bool = False, chunk: int = CHUNK) -> da.Array:
     """`data` as a Dask array, without reading, hashing or copying it."""
     if is_dask(data):
         return data
-    chunk = _fit_chunk(chunk, data.shape[-1] if cube else 1)
-    chunks = (1,) * (len(data.shape) - 2 - cube) + (chunk, chunk) + (-1,) * cube
-    meta = np.empty((0,) * len(data.shape), data.dtype)
-    return da.from_array(_Slicer(data), chunks, name=False, meta=meta, fancy=False)
+    image = as_computed(data, cube=cube)
+    side = fit_chunk(chunk, math.prod(image.band_shape))
+    return RegionLayer(image, _chunks(image, side, side)).as_array()
 
 
 def map_tiles_lazily(operation: LocalOperation, source: Array) -> da.Array:
     """`operation` on `source` as a Dask array, in chunks about the size of the source's."""
     source = as_lazy(source, cube=operation.cube)
-    if operation.cube:
-        source = source.rechunk({-1: -1})
-    leading, shape = operation.split_shape(source.shape)
-    largest = _fit_chunk(CHUNK, operation.bands or 1)
-    chunk = [
-        min(max(*source.chunks[len(leading) + axis], _SMALLEST_CHUNK), largest) for axis in (0, 1)
-    ]
-    chunks = da.core.normalize_chunks(
-        (*(1,) * len(leading), *chunk, *operation.band_shape),
-        (*leading, *shape, *operation.band_shape),
-    )
-    layer = _TileLayer(operation, source, chunks)
-    graph = HighLevelGraph.from_collections(layer.name, layer, dependencies=[source])
-    return da.Array(graph, layer.name, chunks, meta=np.empty((0,) * len(chunks), operation.dtype))
+    result = Applied(operation, source)
+    largest, y_axis = fit_chunk(CHUNK, operation.bands or 1), len(result.leading)
+    sides = (min(max(*sizes, SMALLEST_CHUNK), largest) for sizes in source.chunks[y_axis:][:2])
+    chunks = _chunks(result, *sides)
+    if isinstance(root_of(result), DaskChunks):
+        return _HaloLayer(result, source, chunks).as_array(source)
+    return RegionLayer(result, chunks).as_array()
 
 
-def _fit_chunk(side: int, bands: int) -> int:
-    """Halve `side` until a chunk with many bands is small enough to hold several in memory."""
-    while side > _SMALLEST_CHUNK and side * side * bands > _CHUNK_VALUES:
-        side //= 2
-    return side
+def without_graph(array: da.Array, *, cube: bool) -> Computed:
+    """The image behind an array that was made here, or else the array's chunks."""
+    layer = array.dask.layers.get(array.name)
+    image = layer.whole_image(array) if isinstance(layer, GridLayer) else None
+    if image is None or image.cube != cube:
+        return DaskChunks(array, cube)
+    return image.source if isinstance(image, Cached) else image
 
 
-class _Slicer:
-    """Hides an array's ``copy``, with which Dask would load a whole memory map."""
-
-    def __init__(self, data: Array) -> None:
-        self.data, self.shape, self.dtype, self.ndim = data, data.shape, data.dtype, len(data.shape)
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return np.asarray(self.data[index])
+def _chunks(image: Computed, height: int, width: int) -> tuple:
+    sizes = *(1,) * len(image.leading), height, width, *image.band_shape
+    return da.core.normalize_chunks(sizes, image.shape)
 
 
-class _TileLayer(Layer):
-    """Makes each task when it is asked for. The operation is one node that all tasks share."""
+class DaskChunks(Computed):
+    """Any Dask array, computed in the calling thread. Neighbouring regions share chunks."""
 
-    def __init__(self, operation: LocalOperation, source: da.Array, chunks: tuple) -> None:
+    def __init__(self, array: da.Array, cube: bool) -> None:
+        super().__init__(array.shape, array.dtype, cube)
+        self.array, self._grid, self._cache = array, Grid(array.chunks), Cache(_CHUNK_CACHE_BYTES)
+
+    def read(self, index: Index, region: Region) -> np.ndarray:
+        return self._read(index, *region, *(slice(0, count) for count in self.band_shape))
+
+    def read_band(self, index: Index, region: Region, band: int) -> np.ndarray:
+        return self._read(index, *region, slice(band, band + 1))[..., 0]
+
+    def _read(self, index: Index, *spans: slice) -> np.ndarray:
+        pieces = self._grid.pieces([*(slice(i, i + 1) for i in index), *spans])
+        chunks = (self._cache.get(p.cell, partial(self._compute, p.cell)) for p in pieces)
+        return assemble(pieces, chunks)[(0,) * len(index)]
+
+    def _compute(self, cell: tuple[int, ...]) -> np.ndarray:
+        key = self.array.name, *cell
+        return np.asarray(dask.core.get(dict(self.array.dask.cull({key})), [key])[0])
+
+
+class GridLayer(Layer):
+    """Makes each chunk's task when it is asked for. All tasks share one node, `shared`."""
+
+    has_legacy_tasks = False
+
+    def __init__(self, shared: object, chunks: tuple, dtype: np.dtype) -> None:
         super().__init__()
-        self.name = f"l3-tiles-{uuid.uuid4().hex}"
-        self.operation, self.operation_key = operation, f"l3-operation-{uuid.uuid4().hex}"
-        self.source_name = source.name
-        self.leading, self.shape = operation.split_shape(source.shape)
-        self.source_edges = [[0, *accumulate(sizes)] for sizes in source.chunks]
-        self.edges = [[0, *accumulate(sizes)] for sizes in chunks]
-        self.counts = tuple(map(len, chunks))
+        token = uuid.uuid4().hex
+        self.name, self.shared_key = f"l3-tiles-{token}", f"l3-shared-{token}"
+        self.shared, self.chunks, self.dtype, self.grid = shared, chunks, dtype, Grid(chunks)
+
+    @abstractmethod
+    def task(self, key: tuple, box: tuple[slice, ...]) -> Task: ...
+
+    @abstractmethod
+    def whole_image(self, array: da.Array) -> Computed | None:
+        """What `array`, which ends in this layer, holds."""
+
+    def as_array(self, *dependencies: da.Array, kind: type = da.Array) -> da.Array:
+        graph = HighLevelGraph.from_collections(self.name, self, dependencies=dependencies)
+        return kind(
+            graph, self.name, self.chunks, meta=np.empty([0] * len(self.chunks), self.dtype)
+        )
 
     def __getitem__(self, key: Any) -> DataNode | Task:
-        if key == self.operation_key:
-            return DataNode(key, self.operation)
+        if key == self.shared_key:
+            return DataNode(key, self.shared)
         if not (isinstance(key, tuple) and key[0] == self.name):
             raise KeyError(key)
-        y_axis = len(self.leading)
-        spans = [slice(*edges[i : i + 2]) for edges, i in zip(self.edges, key[1:], strict=True)]
-        region = spans[y_axis], spans[y_axis + 1]
-        window = Window.around(region, self.operation.halo, self.shape, self.operation.pattern)
-        wanted = [*spans[:y_axis], *window.bounds]
-        pieces = list(product(*map(_overlaps, self.source_edges, wanted)))
-        band_index = (0,) * self.operation.cube
-        blocks = [(self.source_name, *(i for i, _, _ in piece), *band_index) for piece in pieces]
-        cuts = [tuple(zip(*piece, strict=True))[1:] for piece in pieces]
-        plan = _Plan(region, self.shape, y_axis, cuts)
-        return Task(key, plan, TaskRef(self.operation_key), List(*map(TaskRef, blocks)))
+        return self.task(key, self.grid.box(key[1:]))
 
     def __iter__(self) -> Iterator[Any]:
-        yield self.operation_key
-        yield from product([self.name], *map(range, self.counts))
+        yield self.shared_key
+        yield from product([self.name], *(range(len(sizes)) for sizes in self.chunks))
 
     def __len__(self) -> int:
-        return 1 + math.prod(self.counts)
+        return 1 + math.prod(map(len, self.chunks))
 
     def is_materialized(self) -> bool:
         return False
@@ -119,36 +146,65 @@ class _TileLayer(Layer):
             key: self[key] for key in keys if isinstance(key, tuple) and key[0] == self.name
         }
         if tasks:
-            tasks[self.operation_key] = self[self.operation_key]
+            tasks[self.shared_key] = self[self.shared_key]
         needs = {key: set(task.dependencies) for key, task in tasks.items()}
         return MaterializedLayer(tasks, annotations=self.annotations), needs
 
 
-def _overlaps(edges: list[int], span: slice) -> list[tuple[int, slice, slice]]:
-    """For each chunk that `span` meets: its index, the part of it, and that part within `span`."""
-    found = []
-    for index in range(bisect_right(edges, span.start) - 1, bisect_left(edges, span.stop)):
-        start, stop = max(span.start, edges[index]), min(span.stop, edges[index + 1])
-        in_chunk = slice(start - edges[index], stop - edges[index])
-        found.append((index, in_chunk, slice(start - span.start, stop - span.start)))
-    return found
+class RegionLayer(GridLayer):
+    """Each task reads its own region of an image."""
+
+    def __init__(self, image: Computed, chunks: tuple) -> None:
+        super().__init__(image, chunks, image.dtype)
+        self.image = image
+
+    def task(self, key: tuple, box: tuple[slice, ...]) -> Task:
+        return Task(key, partial(_read_box, box), TaskRef(self.shared_key))
+
+    def whole_image(self, array: da.Array) -> Computed:
+        return self.image
 
 
-class _Plan:
-    """Assembles one window from the source's chunks, and runs the operation on it."""
+def _read_box(box: tuple[slice, ...], image: Computed) -> np.ndarray:
+    y_axis = len(image.leading)
+    index = tuple(span.start for span in box[:y_axis])
+    return image.read(index, (box[y_axis], box[y_axis + 1]))[(None,) * y_axis]
 
-    def __init__(
-        self, region: tuple[slice, slice], shape: tuple[int, ...], y_axis: int, cuts: list
-    ) -> None:
-        self.region, self.shape, self.y_axis, self.cuts = region, shape, y_axis, cuts
 
-    def __call__(self, operation: LocalOperation, blocks: list[np.ndarray]) -> np.ndarray:
-        window = Window.around(self.region, operation.halo, self.shape, operation.pattern)
-        size = [bound.stop - bound.start for bound in window.bounds]
-        ones, bands = (1,) * self.y_axis, blocks[0].shape[self.y_axis + 2 :]
-        inside = np.empty((*ones, *size, *bands), blocks[0].dtype)
-        for block, (in_chunk, in_window) in zip(blocks, self.cuts, strict=True):
-            inside[in_window] = block[in_chunk]
-        samples = window.pad(inside.reshape(*size, *bands))
-        result = operation.run(samples, self.region[0].start, self.region[1].start)
-        return result.reshape(ones + result.shape)
+class _HaloLayer(GridLayer):
+    """Each task cuts its window from the chunks of another Dask array."""
+
+    def __init__(self, result: Applied, source: da.Array, chunks: tuple) -> None:
+        super().__init__(result.operation, chunks, result.dtype)
+        self.operation, self.plane, self.y_axis = (
+            result.operation,
+            result.plane,
+            len(result.leading),
+        )
+        self.source_grid = Grid(source.chunks)
+        self.source_name, self.source_chunks, self.meta = source.name, source.chunks, source._meta
+
+    def task(self, key: tuple, box: tuple[slice, ...]) -> Task:
+        region = box[self.y_axis], box[self.y_axis + 1]
+        window = Window.around(region, self.operation.halo, self.plane, self.operation.pattern)
+        bands = (slice(0, sum(sizes)) for sizes in self.source_chunks[self.y_axis + 2 :])
+        pieces = self.source_grid.pieces([*box[: self.y_axis], *window.bounds, *bands])
+        chunks = List(*(TaskRef((self.source_name, *piece.cell)) for piece in pieces))
+        run = partial(_run_on_chunks, self.plane, region, self.y_axis, pieces)
+        return Task(key, run, TaskRef(self.shared_key), chunks)
+
+    def whole_image(self, array: da.Array) -> Computed:
+        source = da.Array(array.dask, self.source_name, self.source_chunks, meta=self.meta)
+        return Applied(self.operation, source)
+
+
+def _run_on_chunks(
+    plane: tuple[int, ...],
+    region: Region,
+    y_axis: int,
+    pieces: list[Piece],
+    operation: LocalOperation,
+    chunks: list[np.ndarray],
+) -> np.ndarray:
+    inside = assemble(pieces, map(np.asarray, chunks))[(0,) * y_axis]
+    return run_region(operation, plane, region, inside)[(None,) * y_axis]

@@ -1,8 +1,9 @@
 """Running a local operation tile by tile: at once on NumPy arrays, lazily on others."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import product
 from typing import TypeVar
 
@@ -52,16 +53,25 @@ def map_tiles(
 
 
 def map_threads(
-    function: Callable[[T], R], items: Iterable[T], workers: int | None = None
-) -> Iterator[R]:
-    """`map` on threads, in order. Work not yet started is dropped when the caller stops."""
+    function: Callable[[T], R], items: Iterable[T], workers: int | None = None, *, ahead: int = 64
+) -> Generator[R, None, None]:
+    """`map` on threads, in order. Work not yet started is dropped when the caller stops.
+
+    No more than `ahead` items a thread are taken before their results are, which bounds memory.
+    """
     workers = count_workers(workers)
     if workers == 1:
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(workers)
+    waiting: deque[Future[R]] = deque()
     try:
-        yield from pool.map(function, items)
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > ahead * workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

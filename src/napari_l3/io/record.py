@@ -1,0 +1,60 @@
+"""What a saved image says about itself, as JSON. docs/writing.md tells where each format has it.
+
+The standard fields of a format cannot hold everything, nor every name. The record does.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from napari_l3 import __version__
+from napari_l3.core.errors import L3Error
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Cube, Mosaic
+
+RECORD_KEY = "napari-l3"
+SOFTWARE = f"napari-l3 {__version__}"
+_FORMAT, _VERSION = "napari-l3 image", 1
+_FACTS = sorted(
+    {each.name for kind in (Cube, Mosaic) for each in fields(kind)} - {"data", "source"}
+)
+
+
+def make_record(frame: Mosaic | Cube) -> dict[str, Any]:
+    """The known facts about `frame`, as plain JSON values."""
+    facts = {name: getattr(frame, name, None) for name in _FACTS}
+    if frame.cfa is not None:
+        facts["cfa"] = {"pattern": frame.cfa.pattern, "bands": frame.cfa.bands}
+    made = {"software": SOFTWARE} | ({"source": frame.source.name} if frame.source else {})
+    earlier = frame.metadata.get("l3")
+    facts["metadata"] = {
+        **frame.metadata,
+        "l3": made | (earlier if isinstance(earlier, dict) else {}),
+    }
+    head = {"format": _FORMAT, "version": _VERSION, "kind": type(frame).__name__.lower()}
+    known = {name: value for name, value in facts.items() if value is not None}
+    text = json.dumps(head | known, default=_plain, skipkeys=True)
+    return json.loads(text, parse_constant=lambda name: None)
+
+
+def record_facts(record: str | Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes of a frame that `record` holds. Damage raises `ValueError`."""
+    found = json.loads(record) if isinstance(record, str) else record
+    if not isinstance(found, Mapping) or found.get("format") != _FORMAT:
+        raise ValueError(f"its {RECORD_KEY} record is of another kind")
+    if found.get("version") != _VERSION:
+        raise L3Error(
+            f"The image has format version {found.get('version')}, and this release reads "
+            f"{_VERSION}. Upgrade napari-l3."
+        )
+    facts = {name: found[name] for name in _FACTS if name in found}
+    if "cfa" in facts:
+        facts["cfa"] = CFA(**facts["cfa"])
+    return facts | {name: tuple(facts[name]) for name in ("pixel_size", "axes") if name in facts}
+
+
+def _plain(value: object) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -1,0 +1,1 @@
+"""One module a format, over what they share: stores, pyramids and the guard of the target."""

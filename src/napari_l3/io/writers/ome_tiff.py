@@ -1,0 +1,90 @@
+"""OME-TIFF in tiles, with its pyramid in sub-directories (OME-TIFF specification, 2016-06).
+
+The tiles are uncompressed, so each has its place from the start. One pass over the image can
+then fill the planes of all bands.
+"""
+
+import math
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+import tifffile
+
+from napari_l3.core.arrays import round_up
+from napari_l3.core.atomic import atomic_file
+from napari_l3.io.record import RECORD_KEY, SOFTWARE
+from napari_l3.io.writers.job import Job, number_text
+from napari_l3.io.writers.pyramid import fill_pyramid, level_shapes
+from napari_l3.io.writers.stores import TiledLevel, check_space
+from napari_l3.io.writers.tiff import open_tiff, page_options
+
+_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+_TYPES = {"float32": "float", "float64": "double"}
+
+
+def write(job: Job) -> None:
+    image, shapes = job.image, level_shapes(job)
+    # Slide viewers show interleaved samples as a picture, and planes as channels to measure.
+    picture = job.is_rgb and not job.frame.linear and image.dtype.kind == "u"
+    samples = 3 if picture else 1
+    pages = math.prod(image.leading) * job.bands // samples
+    description = _ome_xml(job, samples, pages)
+    planes = [shape[len(image.leading) :][:2] for shape in shapes]
+    padded = sum(math.prod(map(round_up, plane, job.tile)) for plane in planes)
+    check_space(job, padded / math.prod(image.plane))
+    with atomic_file(job.target, overwrite=job.overwrite) as path:
+        with open_tiff(path, padded * pages * samples * image.dtype.itemsize) as writer:
+            for number, plane in enumerate(planes):
+                writer.write(
+                    shape=(pages, *plane, *[3] * picture),
+                    dtype=image.dtype,
+                    tile=job.tile,
+                    photometric="rgb" if picture else "minisblack",
+                    metadata=None,
+                    description=None if number else description,
+                    subifds=None if number else len(planes) - 1,
+                    subfiletype=int(number > 0),
+                    **page_options(job, 2**number),
+                )
+        with tifffile.TiffFile(path, is_ome=False) as file:
+            offsets = [[p.dataoffsets for p in (page, *(page.pages or ()))] for page in file.pages]
+        by_level = map(np.array, zip(*offsets, strict=True))
+        levels = zip(shapes, by_level, strict=True)
+        fill_pyramid(job, [TiledLevel(path, shape, job, places) for shape, places in levels])
+
+
+def _ome_xml(job: Job, samples: int, pages: int) -> bytes:
+    image, letters = job.image, job.time_and_depth().upper()
+    sizes = {"T": 1, "Z": 1, "C": job.bands} | dict(zip(letters + "YX", image.shape, strict=False))
+    order = "".join(dict.fromkeys(letters[::-1] + "ZT"))
+    facts = {f"Size{axis}": str(size) for axis, size in sizes.items()}
+    for axis, size in zip("YX", job.frame.pixel_size or (), strict=False):
+        facts |= {f"PhysicalSize{axis}": number_text(size), f"PhysicalSize{axis}Unit": "\u00b5m"}
+    root = Element("OME", xmlns=_SCHEMA, Creator=SOFTWARE)
+    entry = SubElement(root, "Image", ID="Image:0")
+    pixels = SubElement(
+        entry,
+        "Pixels",
+        facts,
+        ID="Pixels:0",
+        DimensionOrder=f"XYC{order}",
+        Type=_TYPES.get(image.dtype.name, image.dtype.name),
+        Interleaved=str(samples > 1).lower(),
+        BigEndian="false",
+    )
+    names, wavelengths = job.band_names, job.wavelengths
+    for band in range(job.bands // samples):
+        channel = SubElement(
+            pixels, "Channel", ID=f"Channel:0:{band}", SamplesPerPixel=str(samples)
+        )
+        if names and samples == 1:
+            channel.set("Name", names[band])
+        if wavelengths and samples == 1:
+            channel.set("EmissionWavelength", number_text(wavelengths[band]))
+            channel.set("EmissionWavelengthUnit", "nm")
+    SubElement(pixels, "TiffData", IFD="0", PlaneCount=str(pages))
+    SubElement(entry, "AnnotationRef", ID="Annotation:0")
+    notes = SubElement(root, "StructuredAnnotations")
+    note = SubElement(notes, "MapAnnotation", ID="Annotation:0", Namespace=RECORD_KEY)
+    SubElement(SubElement(note, "Value"), "M", K=RECORD_KEY).text = job.record_text
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + tostring(root)

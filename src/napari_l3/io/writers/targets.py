@@ -1,0 +1,110 @@
+"""Which format a name asks for, and whether its files may be written."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from napari_l3.core.atomic import PathLike, check_target
+from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.companions import envi_header_of, siblings
+from napari_l3.io.writers.envi import file_pair
+
+_OME_TYPES = "uint8 int8 uint16 int16 uint32 int32 float32 float64"
+_ALL_TYPES = f"{_OME_TYPES} uint64 int64 float16"
+_BARE_SUFFIXES = "", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".cube", ".hyspex"
+_ZARR_MARKS = "zarr.json", ".zgroup", ".zarray"
+
+
+@dataclass(frozen=True)
+class OutputFormat:
+    """`name` is that of the format's module, and `types` are those that it holds."""
+
+    name: str
+    title: str
+    suffixes: tuple[str, ...]
+    types: str
+
+
+FORMATS = (
+    OutputFormat("ome_tiff", "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), _OME_TYPES),
+    OutputFormat("ome_zarr", "OME-Zarr", (".ome.zarr", ".zarr"), _ALL_TYPES),
+    OutputFormat("tiff", "TIFF", (".tif", ".tiff"), _ALL_TYPES),
+    OutputFormat("png", "PNG", (".png",), "uint8 uint16"),
+    OutputFormat(
+        "envi",
+        "ENVI",
+        (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"),
+        "uint8 uint16 int16 uint32 int32 float32 float64 uint64 int64",
+    ),
+)
+
+
+def find_format(name: str) -> OutputFormat | None:
+    return next((each for each in FORMATS if name.lower().endswith(each.suffixes)), None)
+
+
+def require_format(name: str) -> OutputFormat:
+    if (format := find_format(name)) is None:
+        known = ", ".join(each.suffixes[0] for each in FORMATS)
+        raise L3Error(f"The name {name!r} asks for no known format. End it with one of: {known}.")
+    return format
+
+
+def check_output(
+    path: PathLike, inputs: Iterable[Path | None], *, overwrite: bool
+) -> tuple[Path, OutputFormat]:
+    """Raise unless `path` can be written without harm to `inputs`, or unasked to anything else."""
+    if not isinstance(path, str | os.PathLike):
+        raise L3Error(
+            f"Cannot write to a {type(path).__name__}. Give the path first, then the image."
+        )
+    target = Path(path).expanduser()
+    format = require_format(target.name)
+    files = file_pair(target) if format.name == "envi" else (target,)
+    try:
+        for source in filter(None, inputs):
+            for file in files:
+                if source.exists() and _would_harm(file, source):
+                    raise L3Error(f"{file} is the input, or belongs to it. Choose another name.")
+        for file in files:
+            check_target(file, overwrite=overwrite)
+            if file.is_dir() and not (format.name == "ome_zarr" and _is_store(file, or_empty=True)):
+                raise L3Error(f"{file} is a folder, which is never replaced. Choose another name.")
+    except OSError as error:
+        raise L3Error(f"Cannot write {target}: {error.strerror}. Choose another name.") from error
+    if format.name == "envi":
+        _check_no_rival(*files)
+    return target, format
+
+
+def _would_harm(file: Path, source: Path) -> bool:
+    place, origin = file.resolve(), source.resolve()
+    if origin.is_dir():
+        inside = place.is_relative_to(origin) and (file.exists() or _is_store(origin))
+        return inside or origin.is_relative_to(place)
+    if origin.is_relative_to(place) or (file.exists() and file.samefile(source)):
+        return True
+    if source.suffix.lower() == ".hdr":
+        return file.exists() and any(
+            map(file.samefile, siblings(source, source.stem, _BARE_SUFFIXES))
+        )
+    if file.suffix.lower() != ".hdr":
+        return False
+    # A header beside bare samples decides how they are read, whether it is new or not.
+    beside = file.parent.samefile(source.parent) and file.stem in (source.stem, source.name)
+    return beside and (source.suffix.lower() in _BARE_SUFFIXES or bool(envi_header_of(source)))
+
+
+def _check_no_rival(header: Path, data: Path) -> None:
+    """Programs find the data file by the header's name, and could take the wrong one."""
+    for rival in siblings(header, header.stem, _BARE_SUFFIXES):
+        if not (data.exists() and rival.samefile(data)):
+            raise L3Error(
+                f"{rival} could be taken for the data of {header.name}. Choose another name."
+            )
+
+
+def _is_store(folder: Path, *, or_empty: bool = False) -> bool:
+    marked = any((folder / name).is_file() for name in _ZARR_MARKS)
+    return marked or (or_empty and not any(folder.iterdir()))

@@ -1,0 +1,78 @@
+"""Plain TIFF, with the bands as the samples of each pixel, so that it reads back in its shape."""
+
+import html
+import math
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from napari_l3.core.atomic import atomic_file
+from napari_l3.io.record import RECORD_KEY, SOFTWARE
+from napari_l3.io.writers.job import Job, number_text
+from napari_l3.io.writers.stores import check_space, copy_image, put_flat
+from napari_l3.tiling.regions import Index, Region
+
+_CLASSIC_BYTES = 2**31
+"""Some programs take the offsets of a classic TIFF for signed."""
+_STRIP_BYTES = 1 << 18
+_ORIENTATION, _GDAL_METADATA = 274, 42112
+
+
+def write(job: Job) -> None:
+    image = job.image
+    check_space(job)
+    tags: list[tuple] = [(_ORIENTATION, "H", 1, job.frame.orientation, False)]
+    if job.band_names or job.wavelengths:
+        tags.append((_GDAL_METADATA, "s", 0, _gdal_metadata(job), True))
+    letters = job.time_and_depth().upper() if job.frame.axes and len(image.leading) < 3 else ""
+    axes = letters.ljust(len(image.leading), "Q") + "YX" + "S" * image.cube
+    with atomic_file(job.target, overwrite=job.overwrite) as path:
+        with open_tiff(path, math.prod(image.shape) * image.dtype.itemsize) as file:
+            offset, _ = file.write(  # type: ignore[misc]
+                shape=image.shape,
+                dtype=image.dtype,
+                photometric="rgb" if job.is_rgb else "minisblack",
+                planarconfig="contig" if job.bands > 1 else None,
+                rowsperstrip=max(_STRIP_BYTES // (image.plane[1] * job.bands), 1),
+                metadata={"axes": axes, RECORD_KEY: job.record},
+                extratags=tags,
+                returnoffset=True,
+                **page_options(job),
+            )
+
+        def put(index: Index, region: Region, block: np.ndarray) -> None:
+            corner = *index, region[0].start, region[1].start
+            put_flat(path, offset, image.shape, corner, block[(None,) * len(index)])
+
+        copy_image(job, put)
+
+
+def open_tiff(path: Any, size: float) -> tifffile.TiffWriter:
+    return tifffile.TiffWriter(path, bigtiff=size > _CLASSIC_BYTES, byteorder="<", ome=False)
+
+
+def page_options(job: Job, shrink: int = 1) -> dict[str, Any]:
+    """The software's name and the pixel size, of a level that is `shrink` times smaller."""
+    if job.frame.pixel_size is None:
+        return {"software": SOFTWARE}
+    height, width = (1e4 / (shrink * size) for size in job.frame.pixel_size)
+    return {"software": SOFTWARE, "resolution": (width, height), "resolutionunit": "CENTIMETER"}
+
+
+def _gdal_metadata(job: Job) -> bytes:
+    root = ElementTree.Element("GDALMetadata")
+
+    def add(band: int, name: str, text: str, **more: str) -> None:
+        ElementTree.SubElement(
+            root, "Item", {"name": name, "sample": str(band), **more}
+        ).text = text
+
+    for band, name in enumerate(job.band_names or ()):
+        # GDAL escapes its values twice.
+        add(band, "DESCRIPTION", html.escape(name, quote=False), role="description")
+    for band, wavelength in enumerate(job.wavelengths or ()):
+        add(band, "wavelength", number_text(wavelength))
+        add(band, "wavelength_units", "Nanometers")
+    return ElementTree.tostring(root)

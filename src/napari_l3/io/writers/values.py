@@ -1,0 +1,78 @@
+"""Choosing the type in which an image is stored."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from napari_l3.core.casting import cast
+from napari_l3.core.errors import L3Error
+from napari_l3.io.writers.targets import OutputFormat
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.tiling.regions import Computed, as_computed, map_pixels
+from napari_l3.tiling.sampling import sample_crops
+
+_UNIT_PEAK, _BYTE_PEAK = 2, 320
+"""How far images with a white of 1, or of 255, are taken to overshoot."""
+
+_logger = logging.getLogger(__name__)
+
+
+def check_dtype(dtype: DTypeLike | None, format: OutputFormat) -> np.dtype | None:
+    """`dtype`, if `format` holds it."""
+    if dtype is None:
+        return None
+    try:
+        name = np.dtype(dtype).name
+    except (TypeError, ValueError, SyntaxError):
+        name = str(dtype)
+    if name not in (types := format.types.split()):
+        raise L3Error(
+            f"{format.title} cannot hold the type {name}. Choose one of: {', '.join(types)}."
+        )
+    return np.dtype(name)
+
+
+def stored_values(
+    frame: Mosaic | Cube, format: OutputFormat, dtype: DTypeLike | None, rescale: bool | None
+) -> tuple[Mosaic | Cube, Computed]:
+    """The values to store, and `frame` with the levels that they have."""
+    image = as_computed(frame.data, cube=isinstance(frame, Cube))
+    stored, peak = check_dtype(dtype, format), None
+    if stored is None and format.name != "png":
+        types = format.types.split()
+        wide_enough = (
+            name for name in (image.dtype.name, *types) if np.can_cast(image.dtype, name)
+        )
+        stored = np.dtype(next(name for name in wide_enough if name in types))
+    if rescale is None and image.dtype.kind == "f" and (stored is None or stored.kind != "f"):
+        rescale = (peak := _peak(frame)) < _UNIT_PEAK
+    if stored is None:
+        wide = image.dtype.kind != "f" and image.dtype.itemsize > 1
+        narrow = rescale or (not wide and (peak or _peak(frame)) < _BYTE_PEAK)
+        stored = np.dtype(np.uint8 if narrow else np.uint16)
+    gain = 1.0
+    if rescale and stored.kind != "f":
+        top = np.iinfo(stored).max
+        gain = top / (frame.white_level or 1)
+        black = None if frame.black_level is None else frame.black_level * gain
+        if frame.linear and frame.white_level is not None:
+            _logger.info("The values are multiplied by %g to fill %s.", gain, stored)
+        frame = replace(frame, white_level=top, black_level=black)
+    if stored == image.dtype and gain == 1:
+        return frame, image
+    return frame, map_pixels(
+        partial(cast, dtype=stored, gain=gain), image, image.band_shape, stored
+    )
+
+
+def _peak(frame: Mosaic | Cube) -> float:
+    """The white level, or else the largest value: of a lazy image, in a sample."""
+    if frame.white_level is not None:
+        return frame.white_level
+    values = frame.data
+    if not isinstance(values, np.ndarray) or isinstance(values, np.memmap):
+        values = sample_crops(values, cube=isinstance(frame, Cube), side=48)
+    return float(np.max(values, where=np.isfinite(values), initial=0))

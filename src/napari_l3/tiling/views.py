@@ -1,0 +1,103 @@
+"""Dask arrays for the screen.
+
+napari crops the rows and columns first, and only then picks the frame. A plain Dask array would
+build a task for every frame of a time-lapse at each step, and send each look to the cluster.
+"""
+
+from functools import partial
+from itertools import product
+from typing import Any, TypeAlias
+
+import dask.array as da
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from napari_l3.tiling.cache import SCREEN_TILE
+from napari_l3.tiling.grids import split_evenly
+from napari_l3.tiling.lazy import GridLayer
+from napari_l3.tiling.regions import Computed, Index, Region
+
+_Picks: TypeAlias = tuple[int | range, ...]
+"""What is kept of each axis of an image."""
+
+
+class View(da.Array):
+    """A Dask array whose plain slices build no graph, and are read straight from its image.
+
+    Attributes
+    ----------
+    levels : tuple of View
+        Smaller copies with the same axes, largest first, where there are any.
+    """
+
+    levels: tuple["View", ...] = ()
+
+    @staticmethod
+    def of(image: Computed) -> "View":
+        return _PartLayer(image, tuple(map(range, image.shape))).as_array(kind=View)
+
+    def __getitem__(self, index: Any) -> da.Array:
+        layer = self.dask.layers[self.name]
+        if isinstance(layer, _PartLayer) and (picks := _narrow(layer.picks, index)):
+            return _PartLayer(layer.image, picks).as_array(kind=View)
+        return super().__getitem__(index)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        layer = self.dask.layers[self.name]
+        if isinstance(layer, _PartLayer):
+            return np.asarray(_load(layer.picks, layer.image), dtype)
+        return super().__array__(dtype)
+
+
+class BandPlanes(Computed):
+    """A cube as a stack ``(band, ..., y, x)``, of which a region reads one band."""
+
+    def __init__(self, source: Computed) -> None:
+        super().__init__((*source.band_shape, *source.shape[:-1]), source.dtype, cube=False)
+        self.source = source
+
+    def read(self, index: Index, region: Region) -> np.ndarray:
+        return self.source.read_band(index[1:], region, index[0])
+
+
+class _PartLayer(GridLayer):
+    def __init__(self, image: Computed, picks: _Picks) -> None:
+        steps = *(1,) * len(image.leading), *SCREEN_TILE, *image.band_shape
+        kept = ((pick, step) for pick, step in zip(picks, steps, strict=True) if _is_kept(pick))
+        super().__init__(image, tuple(split_evenly(*each) for each in kept), image.dtype)
+        self.image, self.picks = image, picks
+
+    def task(self, key: tuple, box: tuple[slice, ...]) -> Task:
+        return Task(key, partial(_load, _narrow(self.picks, box)), TaskRef(self.shared_key))
+
+    def whole_image(self, array: da.Array) -> Computed | None:
+        return self.image if array.shape == self.image.shape else None
+
+
+def _is_kept(pick: int | range) -> Any:
+    return isinstance(pick, range)
+
+
+def _narrow(picks: Any, index: Any) -> _Picks:
+    """`picks` after `index`, or nothing unless that is numbers and unbroken, filled slices."""
+    items = list(index) if isinstance(index, tuple) else [index]
+    axes = [axis for axis, pick in enumerate(picks) if _is_kept(pick)]
+    if len(items) > len(axes) or not all(type(item) in (int, slice) for item in items):
+        return ()
+    narrowed = list(picks)
+    for axis, item in zip(axes, items, strict=False):
+        narrowed[axis] = picks[axis][item]
+    spans = [pick for pick in narrowed if _is_kept(pick)]
+    return tuple(narrowed) if spans and all(span and span.step == 1 for span in spans) else ()
+
+
+def _load(picks: Any, image: Computed) -> np.ndarray:
+    spans = [pick if _is_kept(pick) else range(pick, pick + 1) for pick in picks]
+    y_axis = len(image.leading)
+    rows, columns, *bands = (slice(span.start, span.stop) for span in spans[y_axis:])
+    # Always a copy, so that nobody writes into the cache.
+    result = np.empty([len(span) for span in spans], image.dtype)
+    planes = result.reshape(-1, *result.shape[y_axis:])
+    for plane, index in zip(planes, product(*spans[:y_axis]), strict=True):
+        plane[...] = image.read(index, (rows, columns))[(..., *bands)]
+    return result.reshape([len(pick) for pick in picks if _is_kept(pick)])
