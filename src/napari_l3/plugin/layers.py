@@ -1,82 +1,134 @@
-"""Between frames and napari layers."""
+"""From frames and plans to napari layers."""
 
-from dataclasses import replace
+import logging
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from napari_l3.core.errors import L3Error
+from napari_l3.io.writers.job import has_rgb_bands
+from napari_l3.plugin.layer_frames import ORIGIN_KEY, Origin, frame_of, layer_placement
+from napari_l3.plugin.placement import (
+    PLACEMENT_OPTIONS,
+    Placement,
+    frame_placement,
+    with_band_axis,
+)
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.sensor.orientation import upright_matrix
-from napari_l3.tiling.lazy import as_lazy, map_tiles_lazily
-from napari_l3.workflows.plan import Plan
+from napari_l3.workflows.plan import Plan, make_plan
+from napari_l3.workflows.viewing import Shown, show_cube, show_mosaic, show_result
+
+__all__ = [
+    "LayerData",
+    "cube_layer",
+    "frame_layers",
+    "frame_of",
+    "frame_placement",
+    "layer_placement",
+    "mosaic_layer",
+    "put_layer",
+    "result_layer",
+]
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
-FRAME_KEY = "l3_frame"
-_PLACEMENT = "scale", "translate", "rotate", "shear", "units", "axis_labels"
+_logger = logging.getLogger(__name__)
 
 
-def mosaic_layer(plan: Plan, name: str) -> LayerData:
-    """The raw samples in grey. The layer remembers what the file said about them."""
-    frame = plan.frame
-    black = float(np.min(0 if frame.black_level is None else frame.black_level))
+def frame_layers(frame: Mosaic | Cube, name: str) -> list[LayerData]:
+    """The layers of an opened frame: its values, and on top a picture where colour is known."""
+    if isinstance(frame, Cube):
+        colored = frame.band_names and has_rgb_bands(frame)
+        wanted = frame.linear and (colored or frame.color_matrix is not None)
+    else:
+        wanted = frame.cfa is not None and len(frame.cfa.bands) > 1
+    pictures = []
+    if wanted:
+        try:
+            plan = make_plan(frame, output="srgb")
+            frame, pictures = plan.frame, [result_layer(plan, f"{name} L3")]
+        except L3Error as error:
+            _logger.warning("%s is shown without a picture. %s", name, error)
+    values = cube_layer(frame, name) if isinstance(frame, Cube) else mosaic_layer(frame, name)
+    return [values, *pictures]
+
+
+def mosaic_layer(mosaic: Mosaic, name: str, placement: Placement | None = None) -> LayerData:
+    """The raw samples, or any other image without bands, in grey."""
+    return _layer(show_mosaic(mosaic), name, placement)
+
+
+def result_layer(plan: Plan, name: str, placement: Placement | None = None) -> LayerData:
+    """The lazy result of `plan`: a picture, or bands along a new first axis.
+
+    With ``layer_placement(source)`` as `placement` it lies exactly over that layer.
+    """
+    return _layer(show_result(plan), name, placement)
+
+
+def cube_layer(
+    cube: Cube, name: str, placement: Placement | None = None, *, stand_in: Cube | None = None
+) -> LayerData:
+    """Any cube, lazy or not: an encoded picture in colour, or bands along a new first axis.
+
+    Where `cube` is costly, a `stand_in` of its shape, such as the input of a denoiser, gives the
+    coarse levels and the contrast.
+    """
+    return _layer(show_cube(cube, stand_in=stand_in), name, placement)
+
+
+def put_layer(viewer: Any, layer_data: LayerData, replacing: Any = None) -> Any:
+    """Add a layer, or update `replacing` if that is still in the viewer, and return it.
+
+    An update keeps the layer's name and look, and its contrast unless the units have changed.
+    napari cannot change a layer's kind, so one of another kind takes its place in the list.
+    """
+    data, options, _ = layer_data
+    old, first = replacing, data[0] if options["multiscale"] else data
+    if old is None or old not in viewer.layers:
+        return viewer.add_image(data, **options)
+    if (old.rgb, old.multiscale, old.data.shape) != (
+        options["rgb"],
+        options["multiscale"],
+        first.shape,
+    ):
+        place = viewer.layers.index(old)
+        layer = viewer.add_image(data, **options, opacity=old.opacity, visible=old.visible)
+        viewer.layers.remove(old)
+        viewer.layers.move(viewer.layers.index(layer), place)
+        layer.name = old.name
+        return layer
+    limits = options["contrast_limits"]
+    if not 0.5 < np.ptp(limits) / np.ptp(old.contrast_limits_range) < 2:
+        old.contrast_limits_range = old.contrast_limits = limits
+    for name in PLACEMENT_OPTIONS:
+        if name in options:
+            setattr(old, name, options[name])
+    old.metadata.update(options["metadata"])
+    if old.multiscale:
+        # New data starts at the coarsest level, where the old corners may lie outside.
+        old.corner_pixels = np.array([[0] * old.ndim, np.array(data[-1].shape[: old.ndim]) - 1])
+    old.data = data
+    return old
+
+
+def _layer(shown: Shown, name: str, placement: Placement | None) -> LayerData:
+    frame, levels = shown.frame, shown.levels
+    placement = placement or frame_placement(frame)
+    if isinstance(frame, Cube) and not shown.rgb:
+        placement = with_band_axis(placement)
+    metadata = {
+        ORIGIN_KEY: Origin(frame, levels[0]),
+        "band_names": getattr(frame, "band_names", None),
+        "wavelengths": None if frame.wavelengths is None else frame.wavelengths.tolist(),
+    }
     options = {
         "name": name,
-        "rgb": False,
-        "contrast_limits": _limits(plan.survey.colors + black),
-        "gamma": 0.5 if frame.linear else 1,
-        "metadata": {FRAME_KEY: frame},
-        **frame_placement(frame),
+        "rgb": shown.rgb,
+        "multiscale": len(levels) > 1,
+        "contrast_limits": shown.limits,
+        "gamma": shown.gamma,
+        "metadata": metadata,
+        **placement,
     }
-    return frame.data, options, "image"
-
-
-def result_layer(plan: Plan, name: str, placement: dict[str, Any]) -> LayerData:
-    """The lazy result of `plan`: a picture, or bands along a new first axis."""
-    source = as_lazy(plan.frame.data, cube=isinstance(plan.frame, Cube))
-    result = plan.describe(map_tiles_lazily(plan.operation(), source))
-    options = {"name": name, "metadata": {FRAME_KEY: result}, **placement}
-    if plan.display is not None:
-        return result.data, {**options, "rgb": True, "contrast_limits": (0, 1)}, "image"
-    options |= {"rgb": False, "contrast_limits": _limits(plan.from_colors(plan.survey.colors))}
-    return np.moveaxis(result.data, -1, 0), {**options, **_with_band_axis(placement)}, "image"
-
-
-def frame_of(layer: Any) -> Mosaic | Cube:
-    """The layer's pixels, with what its file said about them where we opened it."""
-    data = layer.data[0] if layer.multiscale else layer.data
-    known = layer.metadata.get(FRAME_KEY)
-    if isinstance(known, Cube):
-        return known
-    if layer.rgb:
-        return Cube(data[..., :3], linear=False)
-    return replace(known, data=data) if known else Mosaic(data)
-
-
-def frame_placement(frame: Mosaic | Cube) -> dict[str, Any]:
-    """Layer options that show `frame` upright and to scale, without moving its samples."""
-    leading = len(frame.data.shape) - 2 - isinstance(frame, Cube)
-    affine = np.eye(leading + 3)
-    affine[-3:-1, -3:-1] = upright_matrix(frame.orientation)
-    return {
-        "scale": (*[1] * leading, *(frame.pixel_size or (1, frame.pixel_aspect))),
-        "units": (*["pixel"] * leading, *["um" if frame.pixel_size else "pixel"] * 2),
-        "axis_labels": (*(frame.axes or (f"axis {n}" for n in range(leading))), "y", "x"),
-        "affine": affine,
-    }
-
-
-def layer_placement(layer: Any) -> dict[str, Any]:
-    """Layer options that put a result exactly over `layer`."""
-    return {"affine": layer.affine.affine_matrix, **{n: getattr(layer, n) for n in _PLACEMENT}}
-
-
-def _with_band_axis(placement: dict[str, Any]) -> dict[str, Any]:
-    """napari pads the other transforms itself."""
-    first = {"scale": 1, "translate": 0, "units": "pixel", "axis_labels": "band"}
-    return {name: (value, *placement[name]) for name, value in first.items() if name in placement}
-
-
-def _limits(values: np.ndarray) -> tuple[float, float]:
-    low, high = map(float, np.percentile(values, [0.1, 99.9]))
-    return low, high if high > low else low + 1
+    return levels if len(levels) > 1 else levels[0], options, "image"

@@ -1,0 +1,116 @@
+"""From any image layer to a frame, whichever plugin made it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_l3.core.arrays import Array, as_image, is_dask
+from napari_l3.core.errors import L3Error
+from napari_l3.plugin.placement import BAND_LABEL, Placement, pixel_size_of, select_axes
+from napari_l3.sensor.frames import Cube, Mosaic, with_facts
+from napari_l3.tiling.lazy import as_lazy
+from napari_l3.tiling.regions import as_computed
+from napari_l3.workflows.viewing import with_levels
+
+ORIGIN_KEY = "l3_origin"
+_BAND_LABELS = BAND_LABEL, "bands", "c", "channel", "wavelength"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Origin:
+    """The `frame` behind a layer of ours, and the array that the layer was given for it."""
+
+    frame: Mosaic | Cube
+    shown: Array
+
+    def __deepcopy__(self, memo: dict) -> "Origin":
+        return self
+
+    def __repr__(self) -> str:
+        return repr(self.frame)
+
+    def is_behind(self, data: Array) -> bool:
+        """Whether `data` is still that array. A copy of a Dask array keeps its name."""
+        if is_dask(data) and is_dask(self.shown):
+            return data.name == self.shown.name
+        return data is self.shown
+
+
+def frame_of(layer: Any, *, band_axis: int | None = None) -> Mosaic | Cube:
+    """The layer's pixels at full size, with all that is known about them. Nothing is read.
+
+    It is a `Cube` if the layer is RGB or has a band axis: one so labelled, or `band_axis`.
+    """
+    data, options, _ = layer.as_layer_data_tuple()
+    frame = frame_from(data, options, band_axis=band_axis)
+    opened = layer.source.path
+    return with_facts(frame, source=Path(opened)) if opened and not frame.source else frame
+
+
+def layer_placement(layer: Any, *, band_axis: int | None = None) -> Placement:
+    """Puts a result of ``frame_of(layer)`` exactly over `layer`."""
+    data, options, _ = layer.as_layer_data_tuple()
+    return _placement(options, _find_band_axis(_levels(data, options)[0], options, band_axis))
+
+
+def frame_from(
+    data: Any, options: Mapping[str, Any], *, band_axis: int | None = None
+) -> Mosaic | Cube:
+    """`frame_of`, for the data and the options that napari gives a writer."""
+    levels = _levels(data, options)
+    origin = options.get("metadata", {}).get(ORIGIN_KEY)
+    axis = _find_band_axis(levels[0], options, band_axis)
+    cube = bool(options.get("rgb")) or axis is not None
+    place = _place_facts(_placement(options, axis)) if "scale" in options else {}
+    known = origin.frame if isinstance(origin, Origin) and band_axis in (None, 0) else None
+    if known is not None and isinstance(known, Cube) == cube and origin.is_behind(levels[0]):
+        return with_facts(known, **place)
+    if options.get("rgb"):
+        levels = [_sliceable(level)[..., :3] if level.shape[-1] > 3 else level for level in levels]
+    elif axis is not None:
+        levels = [np.moveaxis(_sliceable(level), axis, -1) for level in levels]
+    pixels = levels[0]
+    if len(levels) > 1 and cube and not isinstance(pixels, np.ndarray):
+        pixels = with_levels([as_computed(level, cube=cube) for level in levels])
+    if known is not None and known.data.shape == pixels.shape:
+        return with_facts(replace(known, data=pixels), **place)
+    if options.get("rgb"):
+        return Cube(pixels, ("R", "G", "B"), linear=False, **place)
+    return Cube(pixels, **place) if cube else Mosaic(pixels, **place)
+
+
+def _levels(data: Any, options: Mapping[str, Any]) -> list[Array]:
+    several = options.get("multiscale") or isinstance(data, list | tuple)
+    return [as_image(level, name="layer") for level in (data if several else [data])]
+
+
+def _sliceable(level: Array) -> Array:
+    """An array whose slices stay lazy."""
+    return level if isinstance(level, np.ndarray) else as_lazy(level)
+
+
+def _find_band_axis(data: Array, options: Mapping[str, Any], given: int | None) -> int | None:
+    count = len(data.shape)
+    if given is not None and (options.get("rgb") or count < 3 or not -count <= given < count):
+        raise L3Error(f"The layer has no axis {given} for bands beside y and x. Choose another.")
+    if given is not None or options.get("rgb") or count < 3:
+        return None if given is None else given % count
+    origin = options.get("metadata", {}).get(ORIGIN_KEY)
+    if isinstance(origin, Origin) and len(origin.shown.shape) == count:
+        return 0 if isinstance(origin.frame, Cube) else None
+    labels = [str(label).lower() for label in options.get("axis_labels", ())]
+    banded = (axis for axis, name in enumerate(labels) if name in _BAND_LABELS)
+    return next((axis for axis in banded if data.shape[axis] > 1), None)
+
+
+def _placement(options: Mapping[str, Any], band_axis: int | None) -> Placement:
+    return select_axes(options, [n for n in range(len(options["scale"])) if n != band_axis])
+
+
+def _place_facts(placement: Placement) -> dict[str, Any]:
+    labels = placement.get("axis_labels", ())[:-2]
+    named = labels and all(label.isalpha() for label in labels)
+    return {"pixel_size": pixel_size_of(placement), "axes": labels if named else None}

@@ -1,0 +1,37 @@
+"""File > Save Selected Layers."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+
+def write_image(path: str, data: Any, options: dict[str, Any]) -> list[str]:
+    """Save an image layer at full size, in the format that `path` names.
+
+    The save dialog has asked before an existing file is chosen. It knows nothing of the second
+    file of an ENVI pair, which is therefore replaced only along with the first.
+    """
+    from napari.utils import progress
+
+    from napari_l3.io.writing import write
+    from napari_l3.plugin.layer_frames import frame_from
+    from napari_l3.sensor.frames import Cube
+    from napari_l3.sensor.orientation import upright, with_square_pixels
+    from napari_l3.tiling.lazy import as_lazy
+    from napari_l3.workflows.export import is_turned
+
+    target, frame, dtype = Path(path), frame_from(data, options), None
+    if options.get("rgb") and isinstance(frame, Cube):
+        if is_turned(frame):
+            frame = with_square_pixels(upright(replace(frame, data=as_lazy(frame.data, cube=True))))
+        # Our own pictures are saved as the command line saves them.
+        dtype = "uint8" if frame.white_level == 1 else None
+    with progress(total=100, desc=f"Saving {target.name}") as bar:
+        write(
+            target,
+            frame,
+            dtype=dtype,
+            overwrite=target.exists(),
+            progress=lambda fraction: bar.update(round(100 * fraction) - bar.n),
+        )
+    return [path]
