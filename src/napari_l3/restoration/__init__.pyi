@@ -1,0 +1,14 @@
+from .aberration.calibration import calibrate_dispersion as calibrate_dispersion
+from .denoising.bands import denoise_bands as denoise_bands
+from .denoising.color_lines import color_lines as color_lines
+from .denoising.color_model import fit_color_model as fit_color_model
+from .denoising.mosaic import denoise_mosaic as denoise_mosaic
+from .denoising.propagation import propagate_noise as propagate_noise
+from .frames.burst import merge_burst as merge_burst
+from .frames.deblurring import deblur_pair as deblur_pair
+from .frames.exposures import estimate_exposures as estimate_exposures
+from .frames.exposures import find_motion as find_motion
+from .frames.exposures import merge_exposures as merge_exposures
+from .frames.panchromatic import fuse_panchromatic as fuse_panchromatic
+from .frames.registration import register_frames as register_frames
+from .frames.tone_mapping import tone_map as tone_map

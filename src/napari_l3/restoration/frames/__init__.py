@@ -1,0 +1,1 @@
+"""Making one image of several frames."""

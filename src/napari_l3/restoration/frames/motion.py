@@ -1,0 +1,70 @@
+"""Finding where frames disagree by more than their noise (after Lukac 2011, 10.4.1)."""
+
+import math
+
+import numpy as np
+
+from napari_l3.restoration.denoising.source import TINY
+from napari_l3.restoration.neighborhoods import box_mean, grow
+from napari_l3.sensor.noise import NoiseModel
+
+_SIDE = 5
+_GROWTH = 2
+REACH = _SIDE // 2 + _GROWTH
+_MEAN_SIGMAS = 6.0
+_ENERGY = 4.0
+_MOST_ANCHORS = 6
+
+
+def disagreement(step: np.ndarray, variance: np.ndarray, slack: np.ndarray) -> np.ndarray:
+    """The regions ``(y, x)`` in which `step` ``(y, x, band)`` is neither noise nor within `slack`.
+
+    The local mean finds faint objects, and the local energy those of equal brightness.
+    """
+    unit = 1 / np.sqrt(variance + (0.25 * slack) ** 2 + TINY)
+    step, slack = np.clip(step * unit, -1e3, 1e3), slack * unit
+    mean = np.abs(box_mean(step, _SIDE)) - box_mean(slack, _SIDE)
+    energy = box_mean(step**2 / (1 + slack**2), _SIDE)
+    return grow(((mean > _MEAN_SIGMAS / _SIDE) | (energy > _ENERGY)).any(axis=-1), _GROWTH)
+
+
+def bracket_reach(count: int) -> int:
+    return REACH * min(count - 1, _MOST_ANCHORS)
+
+
+def moved_in_bracket(
+    frames: np.ndarray,
+    valid: np.ndarray,
+    ceilings: np.ndarray,
+    times: np.ndarray,
+    reference: int,
+    noise: NoiseModel,
+    tolerance: float,
+) -> np.ndarray:
+    """Where each of `frames` ``(frame, y, x, band)`` departs from `reference`: ``(frame, y, x)``.
+
+    Frames are tested against the sum of those accepted before them, which is far less noisy than
+    a short reference alone. Shorter frames come first, to stand in where the reference clips.
+    """
+    order = np.argsort(times, kind="stable").tolist()
+    place = order.index(reference)
+    order = order[place::-1] + order[place + 1 :]
+    total, time, count = np.zeros((3, *frames.shape[1:]), np.float32)
+    moved = np.zeros(frames.shape[:3], bool)
+    for turn, k in enumerate(order):
+        if turn:
+            frame, seen = frames[k], (time > 0) & (valid[k] | (frames[k] >= ceilings[k]))
+            ratio = times[k] / np.where(time > 0, time, np.inf)
+            expected = np.minimum(total * ratio, ceilings[k])
+            level = (frame + total) * ratio / (1 + ratio)
+            variance = noise.variance(level) + ratio * noise.gain * np.maximum(level, noise.gain)
+            variance += count * (ratio * noise.read_sigma) ** 2
+            step = np.where(seen, np.minimum(frame, ceilings[k]) - expected, 0)
+            moved[k] = disagreement(step, variance, tolerance * np.abs(expected))
+        # Each frame that joins the sum widens the halo, so of many frames only some do.
+        if turn % math.ceil(len(order) / _MOST_ANCHORS) == 0:
+            used = valid[k] & ~moved[k, ..., None]
+            total += used * frames[k]
+            time += used * times[k]
+            count += used
+    return moved
