@@ -5,15 +5,19 @@ from typing import TypeAlias
 
 from napari_l3.core.errors import check_choice
 from napari_l3.pipeline.classifier import Classifier, SingleClass
+from napari_l3.training.color import fit_color_classes
 from napari_l3.training.examples import Example
 from napari_l3.training.hashed import HashedFitter
 from napari_l3.training.statistics import Design
+from napari_l3.training.thesis import ThesisFitter
 
 ClassifierFitter: TypeAlias = Callable[[Design, Sequence[Example]], Classifier]
 """Makes a classifier from the first few examples."""
 
 FITTERS: dict[str, ClassifierFitter] = {
     "hashed": HashedFitter(),
+    "thesis": ThesisFitter(),
+    "color": fit_color_classes,
     "global": lambda design, pilot: SingleClass(design.geometry),
 }
 

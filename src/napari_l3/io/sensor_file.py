@@ -1,0 +1,123 @@
+"""The sensor file: a few lines of TOML for people to edit. docs/sensor-design.md describes it."""
+
+import json
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_l3.core.atomic import PathLike, atomic_file
+from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.errors import naming_damage
+from napari_l3.io.readers.text import read_text
+from napari_l3.io.reading import existing_path, read
+from napari_l3.io.spectra import read_spectra
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.simulation.sensor import Sensor
+
+_FORMAT, _VERSION = "napari-l3 sensor", 1
+_UNITS = {
+    "pixel_width": "micrometres",
+    "dark_voltage": "volts a second",
+    "read_noise": "volts",
+    "dsnu": "volts",
+    "prnu": "a ratio",
+    "conversion_gain": "volts an electron",
+    "voltage_swing": "volts",
+    "exposure": "seconds",
+    "black_level": "electrons, or digital numbers if bits is given",
+}
+
+
+def read_sensor(path: PathLike) -> Sensor:
+    """Open a sensor file. What it leaves out has the default of `simulation.Sensor`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_sensor(f"{folder}/sensor.toml", Sensor("rgbw", f_number=2))
+    ...     read_sensor(f"{folder}/sensor.toml")
+    <Sensor RG/WB, 2.2 um, f/2>
+    """
+    source = existing_path(path)
+    try:
+        given = tomllib.loads(read_text(source))
+    except tomllib.TOMLDecodeError as error:
+        raise L3Error(f"{source} is not valid TOML: {error}. Correct that line.") from error
+    version = given.pop("version", None)
+    if given.pop("format", None) != _FORMAT or not isinstance(version, int) or version < 1:
+        raise L3Error(f'{source} must start with format = "{_FORMAT}" and version = {_VERSION}.')
+    if version > _VERSION:
+        raise L3Error(
+            f"{source} has format version {version}, newer than the {_VERSION} that this "
+            "release reads. Upgrade napari-l3."
+        )
+    known = [field.name for field in fields(Sensor)] + ["peak_efficiency"]
+    if unknown := [key for key in given if key not in known]:
+        raise L3Error(f"{source} has the unknown key {unknown[0]!r}. Use: {', '.join(known)}.")
+    with naming_damage(source):
+        try:
+            return _build(given, source.parent)
+        except L3Error as error:
+            raise L3Error(f"In {source}: {error}") from error
+
+
+def write_sensor(path: PathLike, sensor: Sensor, *, overwrite: bool = False) -> None:
+    """Write `sensor` as one self-contained file, with every setting and its unit."""
+    cfa, curves = sensor.cfa, sensor.sensitivities
+    lines = [f'format = "{_FORMAT}"', f"version = {_VERSION}", ""]
+    for name in (field.name for field in fields(Sensor) if field.name != "sensitivities"):
+        if name == "cfa":
+            lines.append(f"cfa = {_spell_cfa(cfa)}")
+        elif (value := getattr(sensor, name)) is not None:
+            lines.append(f"{name} = {_spell(value)}" + f"  # {_UNITS.get(name)}" * (name in _UNITS))
+    if curves is not None:
+        table = {"wavelengths": curves.wavelengths}
+        table |= zip(curves.names, curves.at(curves.wavelengths), strict=True)
+        lines += ["", "[sensitivities]  # nm, and electrons a photon"]
+        lines += [f"{_spell(name)} = {_spell(values)}" for name, values in table.items()]
+    with atomic_file(path, overwrite=overwrite) as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _build(given: dict[str, Any], folder: Path) -> Sensor:
+    """Files that the sensor names lie relative to `folder`."""
+    if isinstance(given.get("cfa"), dict):
+        given["cfa"] = CFA(**given["cfa"])
+    if isinstance(given.get("psf"), str):
+        given["psf"] = _read_psf(folder / given["psf"])
+    curves, peak = given.get("sensitivities"), given.pop("peak_efficiency", None)
+    if isinstance(curves, str):
+        curves = read_spectra(folder / curves)
+    elif isinstance(curves, dict):
+        curves = Spectra(curves.pop("wavelengths"), np.array(list(curves.values())), tuple(curves))
+    if peak is not None:
+        if not isinstance(curves, Spectra) or not isinstance(peak, int | float) or peak <= 0:
+            raise L3Error("peak_efficiency scales the sensitivities. Give both, and it above 0.")
+        curves = Spectra(
+            curves.wavelengths, curves.values / np.nanmax(curves.values) * peak, curves.names
+        )
+    return Sensor(**given | {"sensitivities": curves})
+
+
+def _read_psf(path: Path) -> np.ndarray:
+    image = np.asarray(read(path))
+    return np.moveaxis(image, -1, 0).squeeze() if image.ndim == 3 else image
+
+
+def _spell(value: Any) -> str:
+    """JSON's numbers, text and lists are also TOML's."""
+    return json.dumps(np.asarray(value).tolist(), ensure_ascii=False)
+
+
+def _spell_cfa(cfa: CFA) -> str:
+    try:
+        if CFA.parse(str(cfa)) == cfa:
+            return _spell(str(cfa))
+    except L3Error:
+        pass
+    return f"{{ pattern = {_spell(cfa.pattern)}, bands = {_spell(cfa.bands)} }}"

@@ -1,0 +1,143 @@
+"""Classifying objects straight from the raw mosaic (Lansel 2011, 5.1)."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from napari_l3.core.arrays import Array, as_image
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import Progress, silent
+from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.color import ColorClassifier, color_features
+from napari_l3.pipeline.geometry import Geometry
+from napari_l3.pipeline.kernels.trees import find_leaves
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.tile import Scale, Tile
+from napari_l3.pipeline.tone import Tone
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Mosaic, as_mosaic
+from napari_l3.tiling.operation import regions
+from napari_l3.tiling.tiles import map_tiles
+from napari_l3.tiling.windows import Window
+from napari_l3.training.trees import separating_tree
+
+_TILE = 512, 512
+_PIXELS_A_LABEL = 10_000
+_MOST_LABELS = 64
+_WIDEST_RADIUS = 32
+_TREE_HEIGHT = 8
+
+
+def train_from_labels(
+    frame: Mosaic | Array,
+    labels: Array,
+    cfa: CFA | str | None = None,
+    *,
+    radius: int | None = None,
+    progress: Progress = silent,
+) -> Pipeline:
+    """Learn to tell objects apart by their colour, brightness and contrast in the raw mosaic.
+
+    The pipeline has one output for each label: its likelihood, 0 to 1. `predict_labels` picks
+    the likeliest. Labels count alike, however much of each is painted.
+
+    Parameters
+    ----------
+    labels : array of int, shaped like the frame
+        0 where nothing is marked, as in a napari Labels layer.
+    radius : int, optional
+        How far each pixel looks. More withstands noise, and less follows outlines.
+
+    Examples
+    --------
+    >>> frame = np.repeat([[1.0] * 16 + [5.0] * 16], 32, axis=0)
+    >>> labels = np.zeros((32, 32), int)
+    >>> labels[:, 4], labels[:, 28] = 1, 7
+    >>> predict_labels(frame, train_from_labels(frame, labels, "RGGB"))[0, [0, 31]].tolist()
+    [1, 7]
+    """
+    mosaic, labels = as_mosaic(frame, cfa), as_image(labels, name="labels")
+    cfa = mosaic.require_cfa()
+    if labels.shape != mosaic.data.shape or labels.dtype.kind == "f":
+        raise L3Error(
+            f"The labels are {labels.dtype} of shape {labels.shape}. "
+            f"Give whole numbers of the mosaic's shape, {mosaic.data.shape}."
+        )
+    radius = cfa.spacing + 1 if radius is None else radius
+    if radius not in range(cfa.spacing // 2, _WIDEST_RADIUS + 2):
+        raise L3Error(f"The radius is {radius!r}. Give {cfa.spacing // 2} to {_WIDEST_RADIUS}.")
+    geometry = Geometry.patch(cfa, 1, cfa.spacing, rounded=False)
+    window = (radius + 1 - np.abs(np.arange(-radius, radius + 1))).astype(np.float32)
+    samples = _labelled_features(mosaic, labels, geometry, window, progress)
+    if len(samples) < 2:
+        raise L3Error("Fewer than two labels are marked. Mark two or more; 0 does not count.")
+
+    counts = np.array([len(each) for each in samples.values()])
+    points = np.concatenate(list(samples.values()))
+    votes = np.repeat(np.diag(counts.min() / counts), counts, axis=0)
+    directions, cuts = separating_tree(points, votes, _TREE_HEIGHT)
+    # A trace of every label keeps empty leaves, and the saturation class after them, undecided.
+    tallies = np.full((len(cuts) + 2, len(counts)), 1e-6)
+    np.add.at(tallies, find_leaves(points, directions, cuts), votes)
+    shares = np.tile(tallies / tallies.sum(axis=1, keepdims=True), (*geometry.phases, 1, 1))
+    bank = FilterBank(
+        ColorClassifier(geometry, window, directions, cuts),
+        weights=np.zeros((*shares.shape[:3], len(geometry.taps), len(counts)), np.float32),
+        constants=shares.astype(np.float32),
+        residuals=np.zeros(shares.shape, np.float32),
+        sensor_bands=False,
+    )
+    record = {"method": "labels", "pixels": counts.tolist()}
+    return Pipeline(cfa=cfa, bands=tuple(map(str, samples)), training=record, _bank=bank)
+
+
+def predict_labels(
+    frame: Mosaic | Array, pipeline: Pipeline, *, progress: Progress = silent
+) -> Array:
+    """The likeliest label of each pixel, as int32 ``(..., y, x)``. Lazy data gives lazy Dask."""
+    if not isinstance(pipeline, Pipeline) or pipeline.training.get("method") != "labels":
+        raise L3Error("This pipeline does not give labels. Use one from train_from_labels.")
+    # Clipping was part of the examples, so it needs no class of its own.
+    mosaic = replace(pipeline._as_mosaic(frame), white_level=None)
+    likeliest = partial(_likeliest, np.array(list(map(int, pipeline.bands)), np.int32))
+    operation = replace(pipeline._operation(mosaic).then(likeliest, None), dtype=np.int32)
+    return map_tiles(operation, mosaic.data, progress=progress)
+
+
+def _likeliest(labels: np.ndarray, likelihoods: np.ndarray) -> np.ndarray:
+    return labels[likelihoods.argmax(axis=-1)]
+
+
+def _labelled_features(
+    mosaic: Mosaic, labels: Array, geometry: Geometry, window: np.ndarray, progress: Progress
+) -> dict[int, np.ndarray]:
+    """A bounded sample of each label's pixels. Only tiles with labels are read."""
+    cfa, rng, shape = geometry.cfa, np.random.default_rng(0), labels.shape[-2:]
+    scale, halo = Scale(cfa, Tone.plain(len(cfa.bands)), mosaic.black_sites()), len(window) // 2
+    # Each row starts with a random key, and the lowest keys are an even sample of all.
+    kept: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((0, len(cfa.bands) + 3)))
+    jobs = [(i, region) for i in np.ndindex(labels.shape[:-2]) for region in regions(shape, _TILE)]
+    for done, (index, region) in enumerate(jobs):
+        progress(done / len(jobs))
+        if not (marks := np.asarray(labels[(*index, *region)])).any():
+            continue
+        around = Window.around(region, halo, shape, cfa.pattern)
+        samples = around.pad(np.asarray(mosaic.data[(*index, *around.bounds)], np.float32))
+        samples = np.where(np.isfinite(samples), samples, np.nan)
+        origin = region[0].start, region[1].start
+        tile = Tile.from_window(geometry, samples, halo, origin, scale=scale)
+        features = color_features(tile, window)[tile.crop]
+        usable = (marks != 0) & np.isfinite(features).all(axis=-1)
+        for label in map(int, np.unique(marks[usable])):
+            own = features[usable & (marks == label)]
+            rows = np.vstack([kept[label], np.column_stack([rng.random(len(own)), own])])
+            kept[label] = rows[np.argsort(rows[:, 0])[:_PIXELS_A_LABEL]]
+            if len(kept) > _MOST_LABELS or abs(label) >= 2**31:
+                raise L3Error(
+                    f"There are more than {_MOST_LABELS} labels, or one is above 2**31. "
+                    "Give each kind of object one small number."
+                )
+    progress(1)
+    return {label: kept[label][:, 1:].astype(np.float32) for label in sorted(kept)}
