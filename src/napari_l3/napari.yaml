@@ -12,6 +12,9 @@ contributions:
     - id: napari-l3.apply
       title: Apply
       python_name: napari_l3.plugin.apply:ApplyPanel
+    - id: napari-l3.write_image
+      title: Save with wavelengths, pixel size and how it was made
+      python_name: napari_l3.plugin.writers:write_image
   readers:
     - command: napari-l3.get_reader
       accepts_directories: true
@@ -24,6 +27,11 @@ contributions:
          "*.pef", "*.pgm", "*.png", "*.pnm", "*.ppm", "*.ptx", "*.pxn", "*.qtk", "*.raf", "*.raw",
          "*.rdc", "*.rw2", "*.rwl", "*.ser", "*.sr2", "*.srf", "*.srw", "*.sti", "*.tf2", "*.tf8",
          "*.tif", "*.tiff", "*.x3f", "*.zarr"]
+  writers:
+    - command: napari-l3.write_image
+      layer_types: ["image"]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".ome.zarr", ".hdr", ".tif", ".tiff", ".png"]
+      display_name: OME-TIFF, OME-Zarr, ENVI, TIFF or PNG
   sample_data:
     - command: napari-l3.bayer_histology
       key: bayer_histology

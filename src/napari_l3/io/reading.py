@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.companions import check_finished
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.file_array import FileArray
 from napari_l3.io.readers.formats import Format, choose_format, recognises
@@ -111,8 +112,12 @@ def examine(path: PathLike, **hints: Any) -> Reading:
                 sidecar, saved = None, {}
             reading = Reading(saved | given, format, sidecar or None)
             stored = _read_stored(source, format, reading.hints)
-            if shared and stored.exported:
-                # A result saved among its inputs has no CFA and no black level any more.
+            if (
+                shared
+                and stored.exported
+                and ("band" in (stored.axes or ()) or "cfa" in stored.facts)
+            ):
+                # A result saved among its inputs knows its own levels.
                 reading = Reading(given, format)
             if reading.sidecar:
                 logger.info("Reading %s with the hints in %s.", source.name, reading.sidecar.name)
@@ -138,7 +143,7 @@ def save_sidecar(
 def can_read(path: PathLike) -> bool:
     """Whether `path` looks like an image in one of our formats, by its first bytes."""
     try:
-        source = existing_path(path)
+        source = Path(path)
         return recognises(source, described=find_sidecar(source) is not None)
     except (L3Error, OSError):
         return False
@@ -148,8 +153,9 @@ def existing_path(path: PathLike) -> Path:
     """`path`, if a file or folder is there."""
     if not isinstance(path, str | os.PathLike):
         raise L3Error(f"Cannot open a {type(path).__name__}. Give the path of one file or folder.")
-    with suppress(OSError, RuntimeError):
-        if (source := Path(path).expanduser()).is_file() or source.is_dir():
+    with suppress(OSError, RuntimeError, ValueError):
+        check_finished(source := Path(path).expanduser())
+        if source.is_file() or source.is_dir():
             return source
     raise L3Error(f"There is no file {path}. Check the path.")
 

@@ -67,6 +67,9 @@ def test_a_frame_is_cut_to_the_filters_and_keeps_their_phase(top, left, sensor, 
     np.testing.assert_array_equal(frame.data, frame.cfa.band_map(frame.data.shape))
     assert frame.data.shape == (19 - max(top, 3), 23 - max(left, 1))
     assert (frame.white_level, frame.wavelengths[1]) == (900, 510)
+    l3.write(tmp_path / "a.tif", frame)
+    again = l3.read(tmp_path / "a.tif", calibration=sensor)
+    assert (again.data.shape, again.cfa) == (frame.data.shape, frame.cfa)
 
 
 def test_a_frame_of_another_size_is_refused(sensor, tmp_path):

@@ -6,6 +6,7 @@ import math
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.companions import envi_header_of, siblings
 from napari_l3.io.readers.envi_header import DATA_TYPES, read_header, split_list
 from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.limits import check_shape, check_unpacked
 from napari_l3.io.readers.stored import Stored
 from napari_l3.io.readers.units import to_nanometres, to_pixel_size
+from napari_l3.io.record import RECORD_KEY
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +59,7 @@ def read(path: Path, *, byte_order: str | None = None, interleave: str | None = 
         if (size := path.stat().st_size) > needed:
             message = "%s holds %d bytes, but its header describes %d. The rest is left unread."
             logger.warning(message, path.name, size, needed)
-    return Stored(data, axes, header.facts())
+    return with_record(Stored(data, axes, header.facts()), path, unquote(header.text(RECORD_KEY)))
 
 
 class _Header:

@@ -70,7 +70,9 @@ class SensorCalibration:
             picks[frame.data.ndim + axis] = inside
             phase.append(max(start - span.start, 0))
         cfa = None if keep_cfa else self.cfa.shifted(*phase)
-        return with_facts(frame, data=view(frame.data, picks), cfa=cfa)
+        corner = [span.start + shift for span, shift in zip(self.active_area, phase, strict=True)]
+        metadata = frame.metadata | {SENSOR_OFFSET: corner}
+        return with_facts(frame, data=view(frame.data, picks), cfa=cfa, metadata=metadata)
 
 
 def read_calibration(path: PathLike) -> SensorCalibration:

@@ -47,17 +47,15 @@ class Stored:
         Attributes of `Mosaic` and `Cube`. None stands for unknown.
     picture : bool
         Whether the bands are a picture's channels, which may be opacity or copies of a mosaic.
+    exported : bool
+        Whether we saved it, so that its axes and facts are to be taken as they are.
     """
 
     data: Array
     axes: tuple[str, ...] | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     picture: bool = False
-
-    @property
-    def exported(self) -> bool:
-        """Whether this is a result of ours."""
-        return "l3" in (self.facts.get("metadata") or {})
+    exported: bool = False
 
 
 def name_axes(labels: Sequence[Any] | None, ndim: int) -> tuple[str, ...] | None:
@@ -78,14 +76,18 @@ def to_frame(
     check_shape(path, stored.data.shape)
     known = {name: value for name, value in stored.facts.items() if value is not None}
     axes = _decide_axes(stored, path, known | given, band_axis)
-    data, leading = _in_order(stored.data, axes)
+    data, leading = _in_order(stored.data, axes, squeeze=not stored.exported)
     if leading and all(leading):
         known["axes"] = leading
     cube = "band" in axes
-    if cube and stored.picture and not stored.exported:
+    if cube and stored.picture:
         data = _without_padding_channels(data, mosaic="cfa" in given)
         known = _picture_facts(data) | known
-    if cube and data.shape[-1] == 1 and not _is_one_band(known, given, band_axis):
+    if (
+        cube
+        and data.shape[-1] == 1
+        and not _is_one_band(known, given, stored.exported or band_axis is not None)
+    ):
         data, cube = view(data, {len(data.shape) - 1: 0}), False
         known = {name: value for name, value in known.items() if name not in _PER_BAND}
     if cube:
@@ -158,10 +160,16 @@ def _guess_band_axis(path: Path, shape: tuple[int, ...], facts: dict[str, Any]) 
     )
 
 
-def _in_order(data: Array, axes: tuple[str, ...]) -> tuple[Array, tuple[str, ...]]:
-    """`data` as ``(..., y, x[, band])`` without leading axes of length 1, and those left."""
+def _in_order(
+    data: Array, axes: tuple[str, ...], *, squeeze: bool
+) -> tuple[Array, tuple[str, ...]]:
+    """`data` as ``(..., y, x[, band])``, and the names of the leading axes that it keeps."""
     rank = {"y": 1, "x": 2, "band": 3}
-    single = [axis for axis, name in enumerate(axes) if name not in rank and data.shape[axis] == 1]
+    single = [
+        axis
+        for axis, name in enumerate(axes)
+        if squeeze and name not in rank and data.shape[axis] == 1
+    ]
     names = [name for axis, name in enumerate(axes) if axis not in single]
     order = sorted(range(len(names)), key=lambda axis: rank.get(names[axis], 0))
     leading = tuple(name for name in names if name not in rank)
@@ -192,12 +200,11 @@ def _picture_facts(data: Array) -> dict[str, Any]:
     return {"band_names": ("R", "G", "B"), "linear": data.dtype != np.uint8}
 
 
-def _is_one_band(known: dict[str, Any], given: dict[str, Any], band_axis: Any) -> bool:
+def _is_one_band(known: dict[str, Any], given: dict[str, Any], stated: bool) -> bool:
     """Whether a single plane is a cube of one band, and not a mosaic."""
     if "cfa" in given or "cfa" in known:
         return False
-    said = band_axis is not None or "band_names" in given or "l3" in known.get("metadata", {})
-    return said or len((known | given).get("wavelengths", ())) == 1
+    return stated or "band_names" in given or len((known | given).get("wavelengths", ())) == 1
 
 
 def _fit_bands(known: dict[str, Any], path: Path, count: int) -> dict[str, Any]:

@@ -10,12 +10,14 @@ import numpy as np
 import tifffile
 
 from napari_l3.io.readers.binary import BinaryArray, check_length
+from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray, box_shape
 from napari_l3.io.readers.limits import MAX_TABLE_BYTES, check_text_size, check_unpacked
 from napari_l3.io.readers.stored import Stored, name_axes
 from napari_l3.io.readers.text import parse_xml
 from napari_l3.io.readers.tiff_facts import tiff_facts
 from napari_l3.io.readers.variables import choose_variable
+from napari_l3.io.record import RECORD_KEY
 
 _PICTURES = tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR
 _CAMERA_MAKERS = "canon", "hasselblad", "imacon", "kodak", "leaf", "nikon", "phase one", "sinar"
@@ -67,7 +69,10 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         facts = tiff_facts(path, file, index, ome)
         planar = series.kind == "shaped" and not series.axes.endswith("S")
         picture = series.keyframe.photometric in _PICTURES and "S" in series.axes and not planar
-        return Stored(data, _axes(series, facts), facts, picture)
+        notes = (file.shaped_metadata or ())[index] if series.kind == "shaped" else {}
+        record = notes.get(RECORD_KEY) if ome is None else ome.findtext(f".//M[@K='{RECORD_KEY}']")
+        axes = _axes(series, stated="cfa" in facts or record is not None)
+        return with_record(Stored(data, axes, facts, picture), path, record)
 
 
 def hides_camera_raw(path: Path) -> bool:
@@ -112,10 +117,10 @@ def _choose_series(path: Path, file: tifffile.TiffFile, variable: str | None) ->
     )
 
 
-def _axes(series: Any, facts: dict[str, Any]) -> tuple[str, ...] | None:
+def _axes(series: Any, *, stated: bool) -> tuple[str, ...] | None:
     """Where tifffile only remembers an array's shape, its letters are made up."""
     unknown = set(series.axes) & set("QI")
-    if unknown and "S" not in series.axes and "cfa" not in facts:
+    if unknown and "S" not in series.axes and not stated:
         return None
     labels = [
         "" if letter in unknown else "band" if letter == "E" else letter for letter in series.axes

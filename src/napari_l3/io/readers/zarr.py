@@ -10,6 +10,7 @@ import zarr
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray
 from napari_l3.io.readers.limits import MAX_HEADER_BYTES, check_text_size, check_unpacked
 from napari_l3.io.readers.stored import Stored, name_axes
@@ -20,6 +21,7 @@ from napari_l3.io.readers.variables import (
     choose_variable,
     find_wavelengths,
 )
+from napari_l3.io.record import RECORD_KEY
 
 _MOST_MEMBERS = 20000
 _DOCUMENTS = "zarr.json", ".zarray", ".zgroup", ".zattrs"
@@ -103,4 +105,4 @@ def _read_multiscale(path: Path, group: Any) -> Stored:
         y, x = map(names.index, "yx")
         units = axes[y].get("unit") or "", axes[x].get("unit")
         facts["pixel_size"] = to_pixel_size(scale[y], scale[x], *units)
-    return Stored(data, names, facts)
+    return with_record(Stored(data, names, facts), path, group.attrs.get(RECORD_KEY))
