@@ -1,28 +1,139 @@
 """``napari-l3 render``."""
 
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from napari_l3.cli.hints import with_read_hints
+from napari_l3.cli.options import Noise, Scheduler, parse_noise
 from napari_l3.cli.reporting import progress_bar
+from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.core.progress import Progress, stage
+
+_PLANNING_SHARE = 0.1
 
 
+@with_read_hints
 def render(
-    source: Annotated[Path, Argument(metavar="IN", help="The raw file.")],
-    target: Annotated[Path, Argument(metavar="OUT", help="A .png or .tif file.")],
-    cfa: Annotated[str | None, Option(help="The filter pattern, such as RGGB or 4x4.")] = None,
+    sources: Annotated[
+        list[Path], Argument(metavar="IN...", help="A file; or files, folders or a pattern.")
+    ],
+    target: Annotated[
+        Path,
+        Argument(
+            metavar="OUT", help="A .tif, .png, .ome.tif, .ome.zarr or .hdr; for many, a folder."
+        ),
+    ],
     pipeline: Annotated[Path | None, Option(help="A .l3 file to use.")] = None,
     quality: Annotated[str, Option(help="fast or best.")] = "fast",
     output: Annotated[str, Option(help="srgb to look at, or bands to measure with.")] = "srgb",
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False,
+    noise: Noise = "auto",
+    dtype: Annotated[
+        str | None, Option(help="The stored type. By default uint8 for srgb, or else float32.")
+    ] = None,
+    suffix: Annotated[str, Option(help="The format of the files in a folder OUT.")] = ".tif",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace results that exist.")] = False,
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Leave out files whose result is in the folder OUT.")
+    ] = False,
+    workers: Annotated[int | None, Option(help="Threads. By default, one a core.")] = None,
+    scheduler: Scheduler = None,
+    *,
+    hints: dict[str, Any],
 ) -> None:
-    """Turn a raw mosaic into an image."""
-    from napari_l3 import read
+    """Turn raw mosaics into images. An interrupted .ome.zarr resumes when run again."""
+    from napari_l3 import load, read
+    from napari_l3.io.readers.hints import parse_hints
+    from napari_l3.io.writers.targets import check_output, require_format
+    from napari_l3.io.writers.values import check_dtype
+    from napari_l3.tiling.cluster import use_scheduler
+    from napari_l3.tiling.tiles import count_workers
     from napari_l3.workflows.export import export
-    from napari_l3.workflows.plan import make_plan
+    from napari_l3.workflows.plan import OUTPUTS, QUALITIES, make_plan
 
-    plan = make_plan(read(source, cfa=cfa), output=output, pipeline=pipeline, quality=quality)
-    with progress_bar(source.name) as progress:
-        export(plan, target, overwrite=overwrite, progress=progress)
+    # What is wrong for every file is told once, before any work.
+    single = _names_one_file(sources, target)
+    check_choice("output", output, OUTPUTS)
+    check_choice("quality", quality, QUALITIES)
+    check_dtype(dtype, require_format(target.name if single else f".{suffix.lstrip('.')}"))
+    count_workers(workers)
+    parse_hints(hints)
+    choices = {"output": output, "quality": quality, "noise": parse_noise(noise)}
+    choices["pipeline"] = pipeline and load(pipeline)
+
+    def render_file(source: Path, result: Path, progress: Progress) -> None:
+        with _messages_on_success():
+            check_output(result, [source.expanduser()], overwrite=overwrite)
+            planning = stage(progress, 0, _PLANNING_SHARE)
+            plan = make_plan(read(source, **hints), progress=planning, **choices)
+            writing = stage(progress, _PLANNING_SHARE, 1)
+            export(
+                plan, result, dtype=dtype, overwrite=overwrite, workers=workers, progress=writing
+            )
+
+    with use_scheduler(scheduler):
+        if not single:
+            _render_many(sources, target, suffix, render_file, skip_existing, "width" in hints)
+            return
+        with progress_bar(sources[0].name) as progress:
+            render_file(sources[0], target, progress)
     print(target)
+
+
+def _names_one_file(sources: list[Path], target: Path) -> bool:
+    """OUT decides, since a folder IN may also be one image: a Zarr store, or a file a band."""
+    from napari_l3.io.writers.targets import find_format
+    from napari_l3.workflows.batch import is_pattern
+
+    many = len(sources) > 1 or is_pattern(sources[0].expanduser())
+    if find_format(target.name) is None:
+        return not (many or sources[0].expanduser().is_dir() or target.expanduser().is_dir())
+    if many:
+        raise L3Error(f"Several files cannot go into the one image {target}. Give a folder as OUT.")
+    return True
+
+
+def _render_many(
+    names: list[Path],
+    folder: Path,
+    suffix: str,
+    job: Callable[[Path, Path, Progress], None],
+    skip_existing: bool,
+    headerless: bool,
+) -> None:
+    from napari_l3.workflows.batch import find_images, name_targets, run_batch
+
+    if folder.expanduser().is_file():
+        raise L3Error(f"{folder} is a file. Give a folder as OUT, after the inputs.")
+    targets, failed = name_targets(find_images(names, headerless=headerless), folder, suffix), False
+    with progress_bar(f"{len(targets)} files") as progress:
+        for outcome in run_batch(targets, job, skip_existing=skip_existing, progress=progress):
+            if outcome.problem is None:
+                print(outcome.target, flush=True)
+            else:
+                print(f"Error: {outcome.source}:", *outcome.problem.split(), file=sys.stderr)
+                failed = True
+    if failed:
+        raise SystemExit(1)
+
+
+@contextmanager
+def _messages_on_success() -> Iterator[None]:
+    """In a log, a file that fails leaves its error alone. A terminal hears everything at once."""
+    logger, held = logging.getLogger("napari_l3"), list[logging.LogRecord]()
+    handlers = [] if sys.stderr.isatty() else list(logger.handlers)
+    for handler in handlers:
+        handler.addFilter(held.append)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(held.append)
+    for record in dict.fromkeys(held):
+        for handler in handlers:
+            handler.handle(record)

@@ -5,6 +5,7 @@ to the CFA, and builds every task up front.
 """
 
 import math
+import sys
 import uuid
 from abc import abstractmethod
 from collections.abc import Iterator, Set
@@ -80,6 +81,7 @@ class DaskChunks(Computed):
     def __init__(self, array: da.Array, cube: bool) -> None:
         super().__init__(array.shape, array.dtype, cube)
         self.array, self._grid, self._cache = array, Grid(array.chunks), Cache(_CHUNK_CACHE_BYTES)
+        self.portable = not _is_persisted(array)
 
     def read(self, index: Index, region: Region) -> np.ndarray:
         return self._read(index, *region, *(slice(0, count) for count in self.band_shape))
@@ -93,8 +95,18 @@ class DaskChunks(Computed):
         return assemble(pieces, chunks)[(0,) * len(index)]
 
     def _compute(self, cell: tuple[int, ...]) -> np.ndarray:
+        if not self.portable:
+            return np.asarray(self.array.blocks[cell])
         key = self.array.name, *cell
         return np.asarray(dask.core.get(dict(self.array.dask.cull({key})), [key])[0])
+
+
+def _is_persisted(array: da.Array) -> bool:
+    """Whether some of the chunks lie on a cluster."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    layers = (layer for layer in array.dask.layers.values() if layer.is_materialized())
+    return bool(distributed.futures_of([list(layer.values()) for layer in layers]))
 
 
 class GridLayer(Layer):
@@ -194,7 +206,8 @@ class _HaloLayer(GridLayer):
         return Task(key, run, TaskRef(self.shared_key), chunks)
 
     def whole_image(self, array: da.Array) -> Computed:
-        source = da.Array(array.dask, self.source_name, self.source_chunks, meta=self.meta)
+        graph = array.dask.cull_layers([self.source_name])
+        source = da.Array(graph, self.source_name, self.source_chunks, meta=self.meta)
         return Applied(self.operation, source)
 
 

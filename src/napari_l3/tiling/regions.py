@@ -25,6 +25,9 @@ _CHUNK_VALUES = 1 << 24
 class Computed(ABC):
     """An image ``(..., y, x)``, or with `cube` ``(..., y, x, band)``, that holds no pixels."""
 
+    portable = False
+    """Whether the workers of a cluster can read it. If not, each task is sent its window."""
+
     def __init__(self, shape: Sequence[int], dtype: DTypeLike, cube: bool) -> None:
         self.shape, self.dtype, self.cube = tuple(map(int, shape)), np.dtype(dtype), cube
         y_axis = len(shape) - 2 - cube
@@ -49,7 +52,7 @@ class Sliced(Computed):
 
     def __init__(self, array: Array, cube: bool) -> None:
         super().__init__(array.shape, array.dtype, cube)
-        self.array = array
+        self.array, self.portable = array, hasattr(array, "path")
 
     def read(self, index: Index, region: Region) -> np.ndarray:
         return np.asarray(self.array[(*index, *region)])

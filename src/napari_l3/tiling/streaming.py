@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_l3.core.arrays import is_dask
 from napari_l3.tiling.cluster import active_client, map_cluster
 from napari_l3.tiling.operation import regions
 from napari_l3.tiling.regions import Applied, Computed, Index, Region, Sliced, root_of, run_region
@@ -31,40 +30,29 @@ def stream_blocks(
     workers: int | None = None,
 ) -> Generator[None, None, None]:
     """Compute each block once, and `put` it on a thread here. Yields for each, in order."""
-    client, array = active_client(), getattr(root_of(image), "array", None)
-    if client is not None and blocks and (isinstance(image, Applied) or is_dask(array)):
-        with closing(_on_cluster(client, image, blocks)) as results:
+    if (results := _on_cluster(image, blocks)) is not None:
+        with closing(results):
             pairs = zip(blocks, results, strict=True)
             yield from map_threads(lambda pair: put(*pair[0], pair[1]), pairs, workers, ahead=1)
         return
 
     def copy(block: Block) -> None:
         put(*block, image.read(*block))
-        _release_pages(array)
+        _release_pages(getattr(root_of(image), "array", None))
 
     yield from map_threads(copy, blocks, workers if len(blocks) > 1 else 1, ahead=4)
 
 
-def _on_cluster(client: Any, image: Computed, blocks: Sequence[Block]) -> Generator:
-    if _opens_anywhere(root_of(image)):
+def _on_cluster(image: Computed, blocks: Sequence[Block]) -> Generator | None:
+    """The blocks' pixels from the active cluster, if there is one and anything to compute."""
+    if (client := active_client()) is None or not blocks or isinstance(image, Sliced):
+        return None
+    if root_of(image).portable:
         return map_cluster(client, image.read, blocks)
-
-    def fetch(source: Any, index: Index, region: Region) -> Any:
-        if is_dask(getattr(source, "array", None)):
-            return client.compute(source.array[(*index, *region)])
-        return source.read(index, region)
-
     if not isinstance(image, Applied):
-        return map_cluster(client, np.asarray, ((fetch(image, *block),) for block in blocks))
-    calls = ((area, fetch(image.source, at, image.window(area).bounds)) for at, area in blocks)
+        return None
+    calls = ((area, image.source.read(at, image.window(area).bounds)) for at, area in blocks)
     return map_cluster(client, partial(run_region, image.operation, image.plane), calls)
-
-
-def _opens_anywhere(root: Computed) -> bool:
-    """Whether workers can read `root` themselves. Otherwise each task is given its window."""
-    if not hasattr(root, "array"):
-        return True
-    return isinstance(root, Sliced) and hasattr(root.array, "path")
 
 
 def _release_pages(array: Any) -> None:

@@ -32,6 +32,8 @@ def gigapixel_slide(shape: tuple[int, int] = (28_000, 40_000)) -> Mosaic:
 
 
 class _Slide(Computed):
+    portable = True
+
     def __init__(self, shape: tuple[int, int]) -> None:
         super().__init__(shape, np.uint16, cube=False)
         light = decode_srgb(skimage.data.immunohistochemistry() / 255).astype(np.float32)
