@@ -1,6 +1,7 @@
 """The test images. Set L3_DATA to the folder that holds ``test/kodak`` and the others."""
 
 import os
+import timeit
 from pathlib import Path
 
 import imagecodecs
@@ -50,3 +51,15 @@ def mean_psnr(truths, estimates):
     """Colour PSNR without a border of 10 pixels, averaged over the images."""
     pairs = zip(truths, estimates, strict=True)
     return float(np.mean([color_psnr(truth, estimate, border=10) for truth, estimate in pairs]))
+
+
+def large_mosaic(cfa, shape=(4000, 6000)):
+    """24 Mpx of 16-bit linear samples, pieced together from the Kodak photos."""
+    wide = [photo for photo in photos("kodak") if photo.shape[1] > photo.shape[0]]
+    pieces = [np.rint(decode_srgb(photo) * 65535).astype(np.uint16) for photo in wide]
+    rows = [np.hstack([pieces[(8 * y + x) % len(wide)] for x in range(8)]) for y in range(8)]
+    return cfa.sample(np.vstack(rows)[: shape[0], : shape[1]])
+
+
+def best_seconds(work, repeats=3):
+    return min(timeit.repeat(work, number=1, repeat=repeats))

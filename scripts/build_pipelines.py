@@ -13,19 +13,25 @@ import training_scenes
 from napari_l3 import CFA, Pipeline
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.shipped import SHIPPED_CFAS, shipped_path
+from napari_l3.training.blending import BlendRecipe, fit_blends
+from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.fitting import fit_bank
 from napari_l3.training.statistics import Design
 
 WEIGHT_STEP = 2.0**-9
 
 
-def build(photos, name, crops):
+def build(photos, name, crops, steps):
     cfa = CFA.parse(name)
     design = Design(Geometry.default(cfa, 3), 3)
-    examples = islice(training_scenes.examples(photos, cfa, seed=0), crops)
-    bank = fit_bank(design, examples, pilot_pixels=8_000_000)
-    record = {"method": "shipped", "quality": "fast", "photos": len(photos), "crops": crops}
-    return Pipeline(cfa=cfa, bands=cfa.bands, training=record, _bank=compact(bank))
+    examples = training_scenes.examples(photos, cfa, seed=0)
+    bank = compact(fit_bank(design, islice(examples, crops), pilot_pixels=8_000_000))
+    bank = calibrate_error_bars(design, bank, islice(examples, 200))
+    bank = replace(bank, residuals=bank.residuals.astype(np.float16).astype(np.float32))
+    recipe = BlendRecipe(steps=steps, error_floor=2e-5)
+    blends = fit_blends(design, bank, examples, recipe, np.random.default_rng(0))
+    record = {"method": "shipped", "photos": len(photos), "crops": crops, "steps": steps}
+    return Pipeline(cfa=cfa, bands=cfa.bands, training=record, _bank=bank, _blends=blends)
 
 
 def compact(bank):
@@ -38,20 +44,19 @@ def compact(bank):
         rank = np.argsort(np.argsort(-lost, axis=1), axis=1)
         raised = rank < np.round(lost.sum(axis=1, keepdims=True))
         rounded[phase][:, own] = np.floor(steps[phase][:, own]) + raised
-    residuals = bank.residuals.astype(np.float16).astype(np.float32)
-    weights = (rounded * WEIGHT_STEP + 0.0).astype(np.float32)
-    return replace(bank, weights=weights, residuals=residuals)
+    return replace(bank, weights=(rounded * WEIGHT_STEP + 0.0).astype(np.float32))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos")
     parser.add_argument("--cfa", nargs="+", default=SHIPPED_CFAS, choices=SHIPPED_CFAS)
-    parser.add_argument("--crops", type=int, default=4000)
+    parser.add_argument("--crops", type=int, default=5000)
+    parser.add_argument("--steps", type=int, default=20000)
     options = parser.parse_args()
     photos = training_scenes.read_photos(options.photos)
     for name in options.cfa:
-        build(photos, name, options.crops).save(path := shipped_path(name))
+        build(photos, name, options.crops, options.steps).save(path := shipped_path(name))
         print(f"{path.name}: {path.stat().st_size / 1e6:.2f} MB")
 
 

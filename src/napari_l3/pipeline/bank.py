@@ -119,14 +119,6 @@ class FilterBank:
         label = row % phases[0], column % phases[1], classes[row, column]
         return self.weights[label], self.constants[label]
 
-    def flat_response(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrix ``(output, band)`` and constant that flat fields without noise meet."""
-        side = 2 * self.halo + self.geometry.block
-        flat = Tile.from_window(self.geometry, np.ones((side, side), np.float32), self.halo)
-        weights, constants = self.block_filter(flat, self.classify(flat), 0, 0)
-        matrix = weights.T @ self.geometry.membership[0, 0]
-        return matrix[: self.outputs], constants[: self.outputs]
-
     def error_parts(self, tile: Tile, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The variance ``(y, x, output)`` from residuals and from noise, on the filters' scale."""
         rows, columns = np.arange(tile.rows)[:, None], np.arange(tile.columns)

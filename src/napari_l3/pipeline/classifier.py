@@ -31,6 +31,11 @@ class Classifier(ABC):
     def families(self) -> np.ndarray:
         """For each class, a group of similar ones from which it borrows when data is short."""
 
+    @property
+    def calm(self) -> np.ndarray:
+        """For each class, whether a flat field may fall into it, so that it must keep one exact."""
+        return np.ones(len(self.families), bool)
+
     @abstractmethod
     def classify(self, tile: Tile) -> np.ndarray:
         """The class of each block, as uint16 ``(tile.rows, tile.columns)``."""

@@ -10,6 +10,7 @@ from napari_l3.core.archive import ArchiveFormat
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.blend import Blend, View
 from napari_l3.pipeline.classifiers import CLASSIFIERS
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.tone import Tone
@@ -36,15 +37,19 @@ def write_pipeline(path: PathLike, **fields: Any) -> None:
         **{name: fields[name] for name in ("bands", "wavelengths", "linear", "training")},
         "noise": fields["noise"] and asdict(fields["noise"]),
         "tone": tone and {"gains": tone.gains.tolist(), "bend": tone.bend},
+        "encoded_output": fields["_encoded_output"],
         "filters": {
             "pattern": geometry.cfa.pattern.tolist(),
             "block": geometry.block,
             "classifier": classifier.kind,
+            "blends": len(fields["_blends"]),
             "sensor_bands": bank.sensor_bands,
         },
     }
     arrays = {name: _narrow(getattr(bank, name)) for name in _FILTER_ARRAYS}
     arrays |= {f"classifier/{name}": array for name, array in classifier.arrays().items()}
+    for number, blend in enumerate(fields["_blends"]):
+        arrays |= {f"blend{number}/{name}": array for name, array in blend.arrays().items()}
     if fields["_basis"] is not None:
         arrays["basis"] = fields["_basis"]
     _FORMAT.save(path, header, {"taps": geometry.taps, **arrays})
@@ -62,6 +67,8 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
             **{name: arrays[name].astype(np.float32) for name in _FILTER_ARRAYS},
             sensor_bands=bool(filters["sensor_bands"]),
         )
+        groups = (_group(arrays, f"blend{number}") for number in range(filters.get("blends", 0)))
+        blends = [Blend(View(geometry.cfa, g.pop("channels"), g.pop("taps")), **g) for g in groups]
         return make(
             cfa=cfa,
             bands=tuple(map(str, header["bands"])),
@@ -69,7 +76,9 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
             noise=header["noise"] and NoiseModel(**header["noise"]),
             linear=bool(header["linear"]),
             training=dict(header["training"]),
+            _encoded_output=bool(header.get("encoded_output")),
             _bank=bank,
+            _blends=tuple(blends),
             _basis=arrays.get("basis"),
             _tone=header["tone"] and Tone(**header["tone"]),
         )

@@ -53,8 +53,7 @@ class Geometry:
         block = 2 if outputs <= 8 else 1
         if side is not None:
             return cls.patch(cfa, block, side, rounded=False)
-        # Each band's weights have a fixed sum, so a band needs many samples to be of any use.
-        side = min(max(round(4.6 * len(cfa.bands) ** 0.5), 10), _WIDEST_PATCH)
+        side = min(max(round(3 * len(cfa.bands) ** 0.5), 10), _WIDEST_PATCH)
         return cls.patch(cfa, block, max(side, 2 * cfa.spacing + 3))
 
     @cached_property

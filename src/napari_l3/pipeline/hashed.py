@@ -1,6 +1,6 @@
 """Classes by signal to noise, orientation, coherence and chroma activity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,11 @@ class HashedClassifier(Classifier):
         Whether a level tells orientations apart.
     coherence_edges, chroma_edges : (level, edge) arrays
         Infinite where a level has fewer bins.
+    contrast_edges : (edge,) array
+        Further classes within the last level by gradient energy, which does have units. Above
+        the first edge, filters may trade exact flat fields for detail.
+    brightness_edges : (edge,) array
+        Further classes by local brightness, for outputs that are not linear in the light.
     """
 
     kind = "hashed"
@@ -44,6 +49,8 @@ class HashedClassifier(Classifier):
     oriented: np.ndarray
     coherence_edges: np.ndarray
     chroma_edges: np.ndarray
+    contrast_edges: np.ndarray = field(default_factory=lambda: np.zeros(0, np.float32))
+    brightness_edges: np.ndarray = field(default_factory=lambda: np.zeros(0, np.float32))
 
     def __post_init__(self) -> None:
         levels = len(self.oriented)
@@ -51,6 +58,7 @@ class HashedClassifier(Classifier):
         if (
             self.guide_weights.shape != (*self._guide.phases, len(self.guide_taps), GUIDE_CHANNELS)
             or self.snr_edges.shape != (levels - 1,)
+            or not self.contrast_edges.ndim == self.brightness_edges.ndim == 1
             or self.oriented.shape != (levels,)
             or any(each.ndim != 2 or len(each) != levels or (each < 0).any() for each in edges)
             or any(each.dtype != np.float32 for each in (*edges, self.snr_edges))
@@ -63,15 +71,25 @@ class HashedClassifier(Classifier):
 
     @cached_property
     def families(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.oriented)), self._bins.prod(axis=1))
+        sizes = np.tile(self._sizes, len(self.brightness_edges) + 1)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    @property
+    def calm(self) -> np.ndarray:
+        return self.families % len(self._sizes) < len(self.oriented)
 
     def classify(self, tile: Tile) -> np.ndarray:
         labels = np.empty(tile.plane_shape, np.float32)
         first = 0 if tile.noise else len(self.snr_edges)
         edges = self.snr_edges[first:], self.coherence_edges[first:], self.chroma_edges[first:]
-        structure.hash_classes(
-            self.tensor(tile), tile.variances, *edges, self._layout[first:], labels
-        )
+        tensor = self.tensor(tile)
+        structure.hash_classes(tensor, tile.variances, *edges, self._layout[first:], labels)
+        for edge in self.contrast_edges:
+            busy = (tensor[0] + tensor[1] > edge) & (labels >= self._layout[-1, 0])
+            labels += busy * np.float32(self._sizes[-1])
+        if len(self.brightness_edges):
+            steps = np.searchsorted(self.brightness_edges, tile.brightness)
+            labels += steps * np.float32(self._sizes.sum())
         return labels[:, : tile.columns].astype(np.uint16)
 
     def tensor(self, tile: Tile) -> np.ndarray:
@@ -116,6 +134,11 @@ class HashedClassifier(Classifier):
         """How many orientations, coherences and chroma bins each level has."""
         counts = [np.isfinite(e).sum(axis=1) + 1 for e in (self.coherence_edges, self.chroma_edges)]
         return np.stack([np.where(self.oriented, ORIENTATIONS, 1), *counts], axis=1)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """The classes in each level, and in each repeat of the last one for more contrast."""
+        return np.pad(self._bins.prod(axis=1), (0, len(self.contrast_edges)), "edge")
 
     @cached_property
     def _layout(self) -> np.ndarray:

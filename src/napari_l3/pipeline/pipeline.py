@@ -13,6 +13,7 @@ from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.blend import Blend
 from napari_l3.pipeline.file import read_pipeline, write_pipeline
 from napari_l3.pipeline.kernels.mixing import mix_bands
 from napari_l3.pipeline.runner import Runner
@@ -25,6 +26,7 @@ from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import Window
 
+QUALITIES = "fast", "best"
 _CLIP_MARGIN = 0.995
 """Sensors stop a little short of their nominal white level."""
 
@@ -69,7 +71,9 @@ class Pipeline:
     linear: bool = True
     training: dict[str, Any] = field(default_factory=dict)
     _bank: FilterBank
+    _blends: tuple[Blend, ...] = ()
     _tone: Tone | None = None
+    _encoded_output: bool = False
     _basis: np.ndarray | None = None
     """``(band, filter output)``: expands a few coefficients into many bands, tile by tile."""
 
@@ -83,6 +87,8 @@ class Pipeline:
             outputs = len(basis)
         if len(self.bands) != outputs or len(self.wavelengths or self.bands) != outputs:
             raise L3Error(f"The pipeline has {outputs} outputs. Give one name and wavelength each.")
+        if self._blends and not self._bank.sensor_bands:
+            raise L3Error("Only the sensor's own bands can be blended. Use quality='fast'.")
         if self._tone is not None and len(self._tone.gains) != len(self.cfa.bands):
             raise L3Error("The pipeline needs one gain for each band of its CFA.")
 
@@ -146,12 +152,6 @@ class Pipeline:
             return operation
         return operation.then(partial(mix_bands, matrix=self._basis), len(self.bands))
 
-    def _flat_response(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrix ``(output, band)`` and the constant that flat fields meet."""
-        matrix, constant = self._bank.flat_response()
-        basis = np.eye(len(matrix), dtype=np.float32) if self._basis is None else self._basis
-        return basis @ matrix * (self._tone.gains if self._tone else 1), basis @ constant
-
     def _as_mosaic(self, mosaic: Mosaic | Array) -> Mosaic:
         return as_mosaic(mosaic, getattr(mosaic, "cfa", None) or self.cfa)
 
@@ -166,7 +166,14 @@ class Pipeline:
         scale = Scale(own, self._tone or Tone.plain(len(own.bands)), black, ceiling)
         noise = self.noise if self.noise != NoiseModel() else None
         return Runner(
-            self._bank, cfa, shift, scale, noise, clip_level, mosaic.data.dtype.kind == "f"
+            self._bank,
+            self._blends,
+            cfa,
+            shift,
+            scale,
+            noise,
+            clip_level,
+            mosaic.data.dtype.kind == "f",
         )
 
     def _find_shift(self, cfa: CFA) -> tuple[int, int]:

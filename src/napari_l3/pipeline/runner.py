@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.blend import Blend, Draft, refine
 from napari_l3.pipeline.missing import fill_missing
-from napari_l3.pipeline.tile import Scale, Tile
+from napari_l3.pipeline.tile import Scale, Tile, expand_pixels
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 
+_BLEND_TILE = 240, 540
+"""Squarer than usual, since every blend loses a rim."""
 _ROUNDING = 2e-6
 
 
@@ -32,6 +35,7 @@ class Runner:
     """
 
     bank: FilterBank
+    blends: tuple[Blend, ...]
     cfa: CFA
     shift: tuple[int, int]
     scale: Scale
@@ -41,7 +45,11 @@ class Runner:
 
     @property
     def halo(self) -> int:
-        return self.bank.halo + self._fill_reach
+        return self.bank.halo + self._rim + self._fill_reach
+
+    @property
+    def _rim(self) -> int:
+        return sum(blend.view.rim for blend in self.blends)
 
     @property
     def _fill_reach(self) -> int:
@@ -51,44 +59,84 @@ class Runner:
 
     def operation(self, function: Callable, bands: int | None, **options: Any) -> LocalOperation:
         return LocalOperation(
-            function, halo=self.halo, bands=bands, pattern=self.cfa.pattern, **options
+            function,
+            halo=self.halo,
+            bands=bands,
+            pattern=self.cfa.pattern,
+            tile=_BLEND_TILE if self.blends else LocalOperation.tile,
+            **options,
         )
 
     def values(
         self, window: np.ndarray, y: int, x: int, out: np.ndarray | None = None
     ) -> np.ndarray:
-        return self.bank.filter(*self._classify(window, y, x), out)
+        tile, classes = self._classify(window, y, x)
+        if not self.blends:
+            return self.bank.filter(tile, classes, out)
+        image = refine(self.blends, self._draft(tile, classes, y, x)).image
+        out = np.empty(image.shape, np.float32) if out is None else out
+        expand_pixels(image, tile.tone, out)
+        return out
 
     def classes(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         tile, classes = self._classify(window, y, x)
-        return tile.to_pixels(classes[..., None].repeat(tile.geometry.block**2, axis=2))[..., 0]
+        pixels = tile.to_pixels(classes[..., None].repeat(tile.geometry.block**2, axis=2))
+        return self._trim(pixels)[..., 0]
 
     def error_variance(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         tile, classes = self._classify(window, y, x)
         values = self.bank.filter(tile, classes)
         variance = np.add(*self.bank.error_parts(tile, classes))
-        return variance / self.bank.output_tone(tile).slope(values) ** 2 + (_ROUNDING * values) ** 2
+        slope = self.bank.output_tone(tile).slope(values)
+        return self._trim(variance / slope**2 + (_ROUNDING * values) ** 2)
 
     def first_filter(
         self, window: np.ndarray, y: int, x: int
     ) -> tuple[np.ndarray, np.ndarray, int]:
-        """The filter of the window's first pixel: weights, constant and class."""
+        """The filter of a window around one pixel: weights, constant and class."""
         tile, classes = self._classify(window, y, x)
-        geometry = tile.geometry
-        (row, down), (column, right) = (divmod(part.start, geometry.block) for part in tile.crop)
-        weights, constants = self.bank.block_filter(tile, classes, row, column)
-        pixel, radius = down * geometry.block + right, geometry.reach + geometry.block - 1
-        outputs = slice(pixel * self.bank.outputs, (pixel + 1) * self.bank.outputs)
-        at = tile.corner() + (row * tile.stride + column) * geometry.block
-        samples = tile.samples.ravel()[at + geometry.offsets(tile.stride)]
-        bands = geometry.tap_bands[row % geometry.phases[0], column % geometry.phases[1]]
-        taps = Tone(tile.tone.gains[bands], tile.tone.bend)
-        inward = taps.ratio(taps.expand(samples))
-        outward = self.bank.output_tone(tile).ratio(self.bank.filter(tile, classes)[0, 0])
-        square = np.zeros((2 * radius + 1, 2 * radius + 1, self.bank.outputs), np.float32)
-        rows, columns = (geometry.taps + radius - (down, right)).T
-        square[rows, columns] = weights[:, outputs] * inward[:, None] / outward
-        return square, constants[outputs], int(classes[row, column])
+        bank, geometry, rim = self.bank, tile.geometry, self._rim
+        drafts = [self._draft(tile, classes, y, x)]
+        for blend in self.blends:
+            drafts.append(blend.refine(drafts[-1]))
+        radius = rim + geometry.reach + geometry.block - 1
+        square = np.zeros((2 * radius + 1, 2 * radius + 1, bank.outputs))
+        on_image = np.eye(bank.outputs)[None, None]
+        for blend, draft in zip(self.blends[::-1], drafts[-2::-1], strict=True):
+            on_image, on_samples = blend.pull_back(draft, on_image)
+            first = radius - len(on_samples) // 2
+            square[first : first + len(on_samples), first : first + len(on_samples)] += on_samples
+        top, left = (part.start for part in tile.crop)
+        constant = np.zeros(bank.outputs, np.float32)
+        for i, j in zip(*np.nonzero(on_image.any(axis=(2, 3))), strict=True):
+            (row, down), (column, right) = (divmod(n, geometry.block) for n in (top + i, left + j))
+            weights, constants = bank.block_filter(tile, classes, row, column)
+            values = (down * geometry.block + right) * bank.outputs + np.arange(bank.outputs)
+            rows, columns = (geometry.taps + radius - rim + (i - down, j - right)).T
+            square[rows, columns] += weights[:, values] @ on_image[i, j]
+            constant += constants[values] @ on_image[i, j]
+
+        # From the filters' scale back to the input's units, on both sides.
+        start = tile.margin + rim - radius
+        samples = tile.samples[start + top :, start + left :][: len(square), : len(square)]
+        bands = self.cfa.band_map(samples.shape, origin=(y - radius, x - radius))
+        taps, tone = Tone(tile.tone.gains[bands.ravel()], tile.tone.bend), bank.output_tone(tile)
+        square *= taps.ratio(taps.expand(samples.ravel())).reshape(*samples.shape, 1)
+        square /= tone.ratio(tone.expand(drafts[-1].image[0, 0]))
+        label = classes[(top + rim) // geometry.block, (left + rim) // geometry.block]
+        return square.astype(np.float32), constant, int(label)
+
+    def _draft(self, tile: Tile, classes: np.ndarray, y: int, x: int) -> Draft:
+        image = tile.unpack(self.bank.filter_blocks(tile, classes), Tone.plain(self.bank.outputs))
+        return Draft.of(tile, image, self._origin(y, x))
+
+    def _origin(self, y: int, x: int) -> tuple[int, int]:
+        """Where the bank starts on its CFA: it also fills the rim that the blends use up."""
+        return y + self.shift[0] - self._rim, x + self.shift[1] - self._rim
+
+    def _trim(self, image: np.ndarray) -> np.ndarray:
+        rim = self._rim
+        return image[rim : image.shape[0] - rim, rim : image.shape[1] - rim]
 
     def _classify(self, window: np.ndarray, y: int, x: int) -> tuple[Tile, np.ndarray]:
         bank, halo = self.bank, self.bank.halo
@@ -96,7 +144,7 @@ class Runner:
             window = fill_missing(
                 window, self.cfa, (y - self.halo, x - self.halo), self._fill_reach
             )
-        origin = y + self.shift[0], x + self.shift[1]
+        origin = self._origin(y, x)
         clipped = None
         if self.clip_level is not None and (hits := window >= self.clip_level).any():
             clipped = Tile.from_window(bank.geometry, hits, halo, origin)

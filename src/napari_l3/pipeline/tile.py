@@ -102,6 +102,10 @@ class Tile:
         """Each band's local mean, ``(band, *plane_shape)``."""
         return self.average(self.samples, tuple(self.geometry.window))
 
+    @property
+    def brightness(self) -> np.ndarray:
+        return sum(self.means[1:], self.means[0]) / len(self.means)
+
     def average(self, values: np.ndarray, window: tuple[float, ...]) -> np.ndarray:
         """Average `values`, laid out like the samples, band by band under `window`."""
         geometry = self.geometry
@@ -186,6 +190,13 @@ class Tile:
         block = self.geometry.block
         pixels = values.reshape(rows, columns, block, block, -1).swapaxes(1, 2)
         return pixels.reshape(rows * block, columns * block, -1)[self.crop]
+
+
+def expand_pixels(image: np.ndarray, tone: Tone, out: np.ndarray) -> None:
+    """`Tone.expand` into `out`, on whole rows: NumPy is slow along a short last axis."""
+    rows = image.reshape(len(image), -1)
+    straight, curved = _expansion(tone, rows.shape[1])
+    np.multiply(rows, np.maximum(rows, 0) * curved + straight, out.reshape(rows.shape))
 
 
 @lru_cache(maxsize=16)

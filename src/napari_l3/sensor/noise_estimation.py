@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise import NoiseModel
 
@@ -56,6 +57,36 @@ def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseEstimate | None:
     rise = float(np.median(above / np.maximum(floor, 1e-30))) - 1
     line = fit_noise(level, floor)
     return NoiseEstimate(line.scaled(min(max(1 - _TEXTURE_LEFT * rise, 0), 1)), line)
+
+
+def noise_from_repeats(
+    darks: np.ndarray, lights: np.ndarray, cfa: CFA, white_level: float | None
+) -> NoiseModel:
+    """The photon transfer line of repeated exposures, each ``(image, crop, y, x)``."""
+    black = float(np.nanmean(darks))
+    read = float(np.median(_site_moments(darks, cfa, None)[1]))
+    levels, variances = _site_moments(lights, cfa, white_level)
+    lit = levels - black > 3 * read**0.5
+    if not lit.any():
+        raise L3Error("The flat frames are dark or clipped. Record them at about half of white.")
+    gain = float(np.median((variances[lit] - read) / (levels[lit] - black)))
+    return NoiseModel(read**0.5, max(gain, 0))
+
+
+def _site_moments(
+    repeats: np.ndarray, cfa: CFA, white_level: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the noise variance of each site of the CFA in each crop, unless it clips."""
+    moments = []
+    for y, x in np.ndindex(cfa.period):
+        sites = repeats[..., y :: cfa.period[0], x :: cfa.period[1]].astype(float)
+        # With one exposure, neighbours stand in for repeats. A lamp's flicker is taken out.
+        steps = np.diff(sites, axis=0 if len(sites) > 1 else -1)
+        moments.append([sites.mean(axis=(0, 2, 3)), steps.var(axis=(2, 3)).mean(axis=0) / 2])
+        moments[-1][0][sites.max(axis=(0, 2, 3)) >= (white_level or np.inf)] = np.nan
+    levels, variances = np.hstack(moments)
+    usable = np.isfinite(levels + variances)
+    return levels[usable], variances[usable]
 
 
 def fit_noise(levels: np.ndarray, variances: np.ndarray) -> NoiseModel:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
 from napari_l3.pipeline.shipped import find_shipped
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise import NoiseModel
@@ -14,7 +14,6 @@ from napari_l3.training.survey import Survey
 from napari_l3.training.toning import with_fitted_tone
 
 NoiseChoice: TypeAlias = NoiseModel | Literal["auto"] | None
-QUALITIES = ("fast",)
 
 _logger = logging.getLogger(__name__)
 
@@ -34,7 +33,7 @@ def choose_pipeline(
     removing = "no noise"
     if model is not None:
         removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
-    pipeline = find_shipped(cfa)
+    pipeline = find_shipped(cfa, quality)
     if pipeline is None:
         from napari_l3.training.from_mosaic import learn_from_mosaics
 

@@ -8,7 +8,8 @@ from itertools import cycle, islice
 import numpy as np
 
 from napari_l3.core.errors import L3Error
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.pipeline.blend import Blend
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.missing import fill_missing
 from napari_l3.pipeline.pipeline import Pipeline
@@ -19,6 +20,7 @@ from napari_l3.sensor.noise import NoiseModel
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.tiling.sampling import sample_crops
 from napari_l3.tiling.windows import pad_image
+from napari_l3.training.blending import BlendRecipe, fit_blends
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.examples import Example, capture, views
 from napari_l3.training.fitting import fit_bank
@@ -35,6 +37,7 @@ _PRIOR_PIXELS = 1500
 _LEAST_PRIOR = 0.01
 _PRIOR_TURN = 6
 _PRIOR_SCENES = 4
+_RECIPE = BlendRecipe(steps=800)
 _CHECKS = 10
 _COVERAGE = 0.98
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
@@ -52,6 +55,7 @@ def learn_from_mosaics(
 ) -> Pipeline:
     """A pipeline for `mosaics`, which share a CFA. `survey` is that of the first."""
     first = mosaics[0]
+    whole, progress = progress, stage(progress, 0, 0.1 if quality == "best" else 1)
     cfa, rng = first.require_cfa(), np.random.default_rng(seed)
     bands = len(cfa.bands)
     design = Design(Geometry.default(cfa, bands), bands, tone=Tone(survey.gains))
@@ -66,7 +70,8 @@ def learn_from_mosaics(
         for _ in range(_PRIOR_SCENES)
     ]
     scenes = _Scenes(cfa, stand_ins, prior, noise)
-    pixels = _TRAINING_BLOCKS * design.geometry.block**2 * 1.3
+    effort = min(max(math.prod(design.geometry.phases) / 14, 1), 2)
+    pixels = _TRAINING_BLOCKS * effort * design.geometry.block**2 * 1.3
 
     def examples() -> Iterator[Example]:
         done = 0
@@ -77,10 +82,14 @@ def learn_from_mosaics(
             progress(0.2 + 0.7 * done / pixels)
 
     bank = fit_bank(design, examples(), pilot_pixels=int(pixels / 8))
-    checks = islice(scenes.examples(rng), _CHECKS)
-    checks = (capture(e.target[:112, :112], cfa, noise, rng) for e in checks if e.weight == 1)
-    bank = calibrate_error_bars(design, bank, checks, _COVERAGE)
-    progress(1)
+    blends: tuple[Blend, ...] = ()
+    if quality == "best":
+        report = stage(whole, 0.1, 1)
+        blends = fit_blends(design, bank, scenes.examples(rng), _RECIPE, rng, report)
+    checks = islice((each for each in scenes.examples(rng) if each.weight == 1), _CHECKS)
+    checks = (capture(each.target[:112, :112], cfa, noise, rng) for each in checks)
+    bank = calibrate_error_bars(design, bank, checks, blends, _COVERAGE)
+    whole(1)
     return Pipeline(
         cfa=cfa,
         bands=cfa.bands,
@@ -95,6 +104,7 @@ def learn_from_mosaics(
             "prior_share": round(scenes.prior_share, 3),
         },
         _bank=bank,
+        _blends=blends,
         _tone=design.tone,
     )
 

@@ -11,7 +11,7 @@ from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.hashed import HashedClassifier
 from napari_l3.pipeline.kernels.structure import GUIDE_CHANNELS
 from napari_l3.training.examples import Example
-from napari_l3.training.statistics import Design, gather, usable_blocks
+from napari_l3.training.statistics import FEW_BANDS, Design, gather, usable_blocks
 from napari_l3.training.wiener import solve
 
 
@@ -33,6 +33,14 @@ FINE_LEVELS = (
     Level(25, True, 3, 3),
     Level(200, True, 3, 6),
 )
+MEDIUM_LEVELS = (
+    Level(0, False, 1, 1),
+    Level(1.2, False, 1, 2),
+    Level(1.8, True, 1, 1),
+    Level(3.5, True, 2, 1),
+    Level(12, True, 2, 2),
+    Level(100, True, 3, 4),
+)
 COARSE_LEVELS = (
     Level(0, False, 1, 1),
     Level(1.4, False, 1, 1),
@@ -43,11 +51,10 @@ COARSE_LEVELS = (
 FEWEST_LEVELS = (
     Level(0, False, 1, 1),
     Level(2, False, 1, 1),
-    Level(8, False, 1, 1),
-    Level(50, False, 1, 3),
+    Level(6, False, 1, 1),
 )
-_MOST_PHASES_FOR_FINE = 9
-_MOST_TAPS_FOR_COARSE = 150
+_MOST_PHASES_FOR_MEDIUM = 9
+_CONTRAST_SHARES = 0.3, 0.6, 0.85
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class HashedFitter:
     """Fits a `HashedClassifier`. By default, a CFA with many phases or bands gets fewer classes."""
 
     levels: tuple[Level, ...] | None = None
+    brightnesses: int = 1
 
     def __call__(self, design: Design, pilot: Sequence[Example]) -> HashedClassifier:
         geometry = design.geometry
@@ -68,11 +76,17 @@ class HashedFitter:
         )
         snr_edges = np.array([level.snr for level in levels[1:]], np.float32)
         snr_edges *= _noise_energy(design, plain)
-        snr, coherence, chroma = np.hstack([_features(design, plain, each) for each in pilot])
+        snr, coherence, chroma, energy, brightness = np.hstack(
+            [_features(design, plain, each) for each in pilot]
+        )
         level_of = np.asarray(np.searchsorted(snr_edges, snr))
+        busiest = energy[level_of == len(snr_edges)]
+        shares = _CONTRAST_SHARES if design.loose and len(busiest) else ()
         return replace(
             plain,
             snr_edges=snr_edges,
+            contrast_edges=np.array([np.quantile(busiest, each) for each in shares], np.float32),
+            brightness_edges=_quantiles(brightness, 0 * level_of, [self.brightnesses])[0],
             oriented=np.array([level.oriented for level in levels]),
             coherence_edges=_quantiles(coherence, level_of, [each.coherences for each in levels]),
             chroma_edges=_quantiles(chroma, level_of, [each.chromas for each in levels]),
@@ -80,9 +94,12 @@ class HashedFitter:
 
 
 def _default_levels(geometry: Geometry) -> tuple[Level, ...]:
-    if len(geometry.taps) > _MOST_TAPS_FOR_COARSE:
+    if len(geometry.cfa.bands) > FEW_BANDS:
         return FEWEST_LEVELS
-    return FINE_LEVELS if np.prod(geometry.phases) <= _MOST_PHASES_FOR_FINE else COARSE_LEVELS
+    phases = np.prod(geometry.phases)
+    if phases == 1:
+        return FINE_LEVELS
+    return MEDIUM_LEVELS if phases <= _MOST_PHASES_FOR_MEDIUM else COARSE_LEVELS
 
 
 def _fit_guide(design: Design, pilot: Sequence[Example]) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +129,7 @@ def _noise_energy(design: Design, classifier: HashedClassifier) -> np.float32:
 
 
 def _features(design: Design, classifier: HashedClassifier, example: Example) -> np.ndarray:
-    """Signal to noise, coherence and chroma share of the blocks that have any structure."""
+    """Signal to noise, coherence, chroma share, energy and brightness of blocks with structure."""
     tile = design.tile(example, classifier.halo)
     rows, columns, _ = map(np.concatenate, zip(*usable_blocks(tile, example), strict=True))
     xx, yy, xy, chroma = classifier.tensor(tile)[:, rows, columns].astype(float)
@@ -120,6 +137,7 @@ def _features(design: Design, classifier: HashedClassifier, example: Example) ->
     with np.errstate(all="ignore"):
         features = np.array([energy, np.hypot(xx - yy, xy), chroma])
         features /= [tile.variances[rows, columns], energy, energy]
+    features = np.vstack([features, energy, tile.brightness[rows, columns]])
     return features[:, np.isfinite(features[1:]).all(axis=0)]
 
 

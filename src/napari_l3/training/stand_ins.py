@@ -15,12 +15,12 @@ from napari_l3.sensor.noise import NoiseModel
 
 _BLURS = 0.4, 0.6, 0.85, 1.2, 1.7
 _MATCH_SIDE = 6
-_MATCH_PATCHES = 4000
+_MATCH_PATCHES = 12_000
 
 
-def shrink_factors(cfa: CFA) -> tuple[int, int]:
-    first = max(cfa.spacing - 1, min(cfa.spacing + 1, 3))
-    return first, first + 1
+def shrink_factors(cfa: CFA) -> tuple[int, ...]:
+    first = max(cfa.spacing - 2, min(cfa.spacing + 1, 3))
+    return first, first + 1, 2 * first
 
 
 def make_stand_ins(
@@ -35,7 +35,7 @@ def make_stand_ins(
     if not crops:
         return []
     white = (
-        bilinear(rng.standard_normal((48 * factors[1],) * 2, np.float32), cfa) if noise else None
+        bilinear(rng.standard_normal((40 * factors[-1],) * 2, np.float32), cfa) if noise else None
     )
     cubes = []
     for crop in crops:
@@ -63,7 +63,7 @@ def _shrink(cube: np.ndarray, factor: int) -> np.ndarray:
 
 
 def _denoise(cube: np.ndarray, noise: NoiseModel, white: np.ndarray) -> np.ndarray:
-    """Local Wiener shrinkage of each scale's principal components, lest filters learn to keep noise.
+    """Wiener shrinkage of each scale's principal components, lest filters learn to keep noise.
 
     `white` is what interpolating and shrinking leave of noise with variance 1.
     """
@@ -106,11 +106,12 @@ def _matching_blur(
         ).reshape(-1, side * side)  # fmt: skip
         made = _strongest(noise.add_to(made, rng) @ basis)
         if min(len(made), len(real)) < 2 * basis.shape[1] or not basis.size:
-            return _BLURS[1]
+            return _BLURS[0]
         covariance = made.T @ made / len(made) + 1e-4 * np.eye(basis.shape[1]) / basis.shape[1]
         distances = (real @ np.linalg.inv(covariance) * real).sum(axis=1)
         scores.append(np.linalg.slogdet(covariance)[1] + len(covariance) * np.log(distances).mean())
-    return _BLURS[int(np.argmin(scores))]
+    # Expecting too little detail costs far more than expecting too much.
+    return _BLURS[max(int(np.argmin(scores)) - 1, 0)]
 
 
 def _patches(
@@ -123,7 +124,7 @@ def _patches(
 
 
 def _strongest(patches: np.ndarray) -> np.ndarray:
-    """The half of `patches` with the most contrast, where errors arise, at unit length."""
+    """The tenth of `patches` with the most contrast, where errors arise, at unit length."""
     lengths = np.nan_to_num(np.linalg.norm(patches, axis=1), posinf=0)
-    strong = lengths > np.median(lengths)
+    strong = lengths > np.quantile(lengths, 0.9)
     return patches[strong] / lengths[strong, None]

@@ -14,6 +14,7 @@ from napari_l3.pipeline.tone import Tone
 from napari_l3.tiling.windows import pad_image
 from napari_l3.training.examples import Example
 
+FEW_BANDS = 8
 _BUFFER_VALUES = 30_000_000
 
 
@@ -28,7 +29,7 @@ class Design:
     affine : bool
         Whether filters for other outputs have a constant term.
     tone : Tone, optional
-        The scale on which the filters work. Only the sensor's own bands may have a curve.
+        The scale on which the filters see the samples, and give the sensor's own bands.
     """
 
     geometry: Geometry
@@ -42,11 +43,18 @@ class Design:
         return self.outputs * self.geometry.block**2
 
     @property
+    def loose(self) -> bool:
+        """Whether only calm classes keep flat fields exact.
+
+        With many bands a patch holds few samples of each, and fixing their sums costs over 1 dB.
+        """
+        return self.sensor_bands and self.outputs > FEW_BANDS
+
+    @property
     def inputs(self) -> int:
         """The patch less its local means; then, unless flat fields are fixed, those and a 1."""
-        return len(self.geometry.taps) + (not self.sensor_bands) * (
-            len(self.geometry.cfa.bands) + 1
-        )
+        free = self.loose or not self.sensor_bands
+        return len(self.geometry.taps) + free * (len(self.geometry.cfa.bands) + 1)
 
     def tile(self, example: Example, halo: int) -> Tile:
         window = pad_image(example.mosaic, halo, self.geometry.cfa.pattern)
@@ -138,7 +146,7 @@ def block_rows(
     means = tile.means[:, rows, columns].T
     table = np.empty((len(rows), design.inputs + design.values), np.float32)
     tile.patches(rows, columns, means, factors, table)
-    if not design.sensor_bands:
+    if design.inputs > taps:
         table[:, taps : design.inputs - 1], table[:, design.inputs - 1] = means, 1
     for pixel, (y, x) in enumerate(np.ndindex(block, block)):
         values = target[rows * block + y, columns * block + x]

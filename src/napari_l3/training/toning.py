@@ -31,7 +31,7 @@ def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -
         trial = np.hstack(list(trial))  # One wide image is quicker to filter than many small.
 
     def band_means(bend: float) -> np.ndarray:
-        bands = replace(pipeline, _tone=Tone(gains, bend)).apply(trial, workers=1)
+        bands = replace(pipeline, _tone=Tone(gains, bend), _blends=()).apply(trial, workers=1)
         by_crop = bands.reshape(-1, height, bands.shape[-2] // width, width, len(gains))
         inside = by_crop[:, rim : height - rim, :, rim : width - rim].reshape(-1, len(gains))
         return np.ones(len(inside)) @ np.nan_to_num(inside) * gains / len(inside)

@@ -10,8 +10,6 @@ from napari_l3.training.statistics import Design, Statistics
 _BORROWED_PER_TAP = 2.0
 """A class borrows this many blocks a tap from its family, so that starved classes stay sane."""
 _RIDGE = 1e-7
-_MOST_BANDS_CLIPPED_ALONE = 8
-"""With more, a class for each band would be most of the bank, and neighbours clip together."""
 
 
 def solve(design: Design, classifier: Classifier, statistics: Statistics) -> FilterBank:
@@ -24,8 +22,7 @@ def solve(design: Design, classifier: Classifier, statistics: Statistics) -> Fil
             f"Give finite images of at least {side} x {side} pixels."
         )
     solved = [
-        _solve_phase(design, classifier.families, phase, statistics)
-        for phase in np.ndindex(geometry.phases)
+        _solve_phase(design, classifier, phase, statistics) for phase in np.ndindex(geometry.phases)
     ]
     filters, residuals = (
         np.array(parts, np.float32).reshape(*geometry.phases, *parts[0].shape)
@@ -42,10 +39,10 @@ def solve(design: Design, classifier: Classifier, statistics: Statistics) -> Fil
 
 
 def _solve_phase(
-    design: Design, families: np.ndarray, phase: tuple[int, ...], statistics: Statistics
+    design: Design, classifier: Classifier, phase: tuple[int, ...], statistics: Statistics
 ) -> tuple[np.ndarray, np.ndarray]:
     """Filters ``(class, input, value)`` and residuals, the saturation classes included."""
-    geometry = design.geometry
+    geometry, families = design.geometry, classifier.families
     taps, membership = len(geometry.taps), geometry.membership[phase].astype(float)
     own = statistics.products[phase], statistics.totals[phase]
     pooled = own[0].sum(axis=0, keepdims=True), own[1].sum(axis=0, keepdims=True)
@@ -57,12 +54,15 @@ def _solve_phase(
     detail = np.einsum("cii->c", products[:, :taps, :taps]) / taps
     pooled_detail = np.trace(pooled[0][0, :taps, :taps]) / taps
     products, pooled_products = (_with_means(design, membership, p) for p in (products, pooled[0]))
-    filters = np.concatenate(
-        [
-            _least_squares(design, membership, products, detail, np.ones(taps, bool)),
-            _saturation_filters(design, membership, pooled_products, np.array([pooled_detail])),
-        ]
-    )
+    exact, every = classifier.calm | (not design.loose), np.ones(taps, bool)
+    filters = np.empty((len(products), products.shape[-1] - design.values, design.values))
+    for rule in np.unique(exact):
+        chosen = exact == rule
+        filters[chosen] = _least_squares(
+            design, membership, products[chosen], detail[chosen], every, rule
+        )
+    clipped = _saturation_filters(design, membership, pooled_products, np.array([pooled_detail]))
+    filters = np.concatenate([filters, clipped])
     ordinary = len(products)
     residuals = [
         _residuals(membership, filters[:ordinary], products, totals),
@@ -84,11 +84,15 @@ def _borrow(
 
 def _with_means(design: Design, membership: np.ndarray, products: np.ndarray) -> np.ndarray:
     """The products of whole samples, where the filters must learn their own response to means."""
-    if design.sensor_bands:
+    if design.inputs == len(membership):
         return products
     taps, bands = membership.shape
     restore = np.eye(products.shape[-1])
     restore[:taps, taps : taps + bands] = membership
+    if design.sensor_bands:
+        restore[design.inputs :, taps : taps + bands] = np.tile(
+            np.eye(bands), (design.geometry.block**2, 1)
+        )
     restore = np.delete(restore, slice(taps, design.inputs - design.affine), axis=0)
     return restore @ products @ restore.T
 
@@ -99,11 +103,12 @@ def _least_squares(
     products: np.ndarray,
     detail: np.ndarray,
     used: np.ndarray,
+    exact: bool = True,
 ) -> np.ndarray:
     """Filters that read only the taps in `used`.
 
-    For the sensor's own bands, an output's weights sum to 1 over its band and to 0 over each
-    other. That keeps flat fields of any colour exact.
+    For the sensor's own bands and if `exact`, an output's weights sum to 1 over its band and to
+    0 over each other. That keeps flat fields of any colour.
     """
     geometry, inputs = design.geometry, products.shape[-1] - design.values
     kept = np.flatnonzero(np.append(used, [True] * design.affine))
@@ -114,7 +119,7 @@ def _least_squares(
     scale = np.where(scale > 0, scale, 1)[:, None, None]
     left = left / scale + np.diag(np.append(_RIDGE * (1 + distance) ** 2, [0] * design.affine))
     right = right / scale
-    if design.sensor_bands:
+    if design.sensor_bands and exact:
         present = membership[used].any(axis=0)
         sums = membership[used][:, present]
         wanted = np.tile(np.eye(design.outputs), geometry.block**2)[present]
@@ -140,7 +145,8 @@ def _saturation_filters(
         return np.array([*without, reading(np.ones(len(membership), bool))])
     outputs = np.arange(design.values) % design.outputs == np.arange(len(bands))[:, None]
     alone = sum(reading(band) * own for band, own in zip(bands, outputs, strict=True))
-    if not 1 < len(bands) <= _MOST_BANDS_CLIPPED_ALONE:
+    # With many bands, a class for each would be most of the bank, and neighbours clip together.
+    if design.loose or len(bands) == 1:
         return np.array([alone])
     single = (
         np.where(own, alone, reading(~band)) for band, own in zip(bands, outputs, strict=True)

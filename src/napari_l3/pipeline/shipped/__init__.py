@@ -14,11 +14,14 @@ def shipped_path(name: str) -> Path:
     return Path(__file__).with_name(f"{name}.l3")
 
 
-def find_shipped(cfa: CFA) -> Pipeline | None:
+def find_shipped(cfa: CFA, quality: str = "fast") -> Pipeline | None:
     """The shipped pipeline for any phase of `cfa`, if there is one."""
     for name in SHIPPED_CFAS:
         if find_shift(CFA.parse(name), cfa) is not None:
-            return replace(_load(shipped_path(name)), cfa=cfa)
+            pipeline = _load(shipped_path(name))
+            blends = pipeline._blends if quality == "best" else ()
+            training = {**pipeline.training, "quality": quality}
+            return replace(pipeline, cfa=cfa, training=training, _blends=blends)
     return None
 
 

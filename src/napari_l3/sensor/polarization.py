@@ -1,0 +1,38 @@
+"""Linear polarisation from the bands behind four polarisers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_l3.core.errors import L3Error
+
+_ANGLES = "0", "45", "90", "135"
+_QUANTITIES = "S0", "S1", "S2", "degree", "angle"
+
+
+def polarization_names(bands: Sequence[str]) -> tuple[str, ...]:
+    """The names of what `polarization_values` gives: five for each colour."""
+    return tuple(f"{color} {name}".strip() for color in _colors(bands) for name in _QUANTITIES)
+
+
+def polarization_values(values: np.ndarray, bands: Sequence[str]) -> np.ndarray:
+    """From `values` ``(..., band)`` to Stokes values, degree in 0..1 and angle in 0..180."""
+    planes = []
+    for color in _colors(bands):
+        i0, i45, i90, i135 = (
+            values[..., list(bands).index(color + a)].astype("f4") for a in _ANGLES
+        )
+        s0, s1, s2 = (i0 + i45 + i90 + i135) / 2, i0 - i90, i45 - i135
+        degree = np.minimum(np.hypot(s1, s2) / np.where(s0 > 0, s0, np.inf), 1)
+        planes += [s0, s1, s2, degree, np.degrees(np.arctan2(s2, s1)) / 2 % 180]
+    return np.stack(planes, axis=-1)
+
+
+def _colors(bands: Sequence[str]) -> list[str]:
+    colors = list(dict.fromkeys(name.rstrip("0123456789") for name in bands))
+    if set(bands) != {color + angle for color in colors for angle in _ANGLES}:
+        raise L3Error(
+            f"The bands {', '.join(bands)} are not polarisers at 0, 45, 90 and 135 degrees. "
+            "Use the CFA 'polar' or 'polar-rgb', or rows of angles such as '0 45/135 90'."
+        )
+    return colors

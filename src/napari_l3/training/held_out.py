@@ -1,0 +1,42 @@
+"""Scoring a new pipeline beside the baseline, on pixels that it did not learn from."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_l3.baselines.interpolation import bilinear
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.training.examples import Example
+
+_SHARE = 8
+_FEWEST_ROWS, _MOST_ROWS = 32, 96
+_BORDER = 6
+
+
+def held_out_rows(height: int, period: int) -> int:
+    """The row from which an image of `height` is kept out of training. Small ones keep none out."""
+    rows = min(height // _SHARE, _MOST_ROWS)
+    return height if rows < _FEWEST_ROWS else (height - rows) // period * period
+
+
+def held_out_scores(
+    pipeline: Pipeline, examples: Sequence[Example], matrix: np.ndarray | None = None
+) -> dict[str, float] | None:
+    """The RMSE of `pipeline` and of weighted bilinear interpolation, and the gain in dB.
+
+    `matrix` ``(band + 1, output)`` takes the baseline's bands and a 1 to other outputs.
+    """
+    errors = []
+    for example in examples:
+        plain = bilinear(example.mosaic, pipeline.cfa)
+        plain = plain if matrix is None else plain @ matrix[:-1] + matrix[-1]
+        both = np.stack([pipeline.apply(example.mosaic), plain]) - example.target
+        errors.append(both[:, _BORDER:-_BORDER, _BORDER:-_BORDER].reshape(2, -1))
+    wrong = np.hstack([np.empty((2, 0)), *errors])
+    wrong = wrong[:, np.isfinite(wrong).all(axis=0)]
+    if not wrong.size:
+        return None
+    own, baseline = map(float, np.sqrt(np.square(wrong).mean(axis=1)))
+    gain = 20 * math.log10(baseline / own) if own and baseline else 0
+    return {"rmse": own, "baseline_rmse": baseline, "gain_db": round(gain, 2)}

@@ -1,0 +1,78 @@
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import spectral
+
+import napari_l3 as l3
+from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.tiling.windows import pad_image
+from napari_l3.training import from_cubes
+from napari_l3.training.blending import BlendRecipe
+
+SHIPPED = "GRBG", "xtrans@1,2"
+
+
+def best(name, photo):
+    mosaic = l3.NoiseModel(5, 1).add_to(l3.CFA.parse(name).sample(photo**2 * 4000))
+    return l3.choose_pipeline(mosaic, name, quality="best"), mosaic
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("noise", [None, l3.NoiseModel(0.04)])
+def test_best_beats_fast(name, noise, photo):
+    mosaic = l3.CFA.parse(name).sample(photo)
+    mosaic = noise.add_to(mosaic) if noise else mosaic
+    fast, better = (
+        color_psnr(
+            photo, l3.demosaic(mosaic, name, quality=q, noise=noise, linear=False), border=10
+        )
+        for q in ("fast", "best")
+    )
+    assert better > fast + 0.5
+
+
+@given(name=st.sampled_from(SHIPPED), side=st.integers(1, 140), chunk=st.integers(64, 99))
+def test_tiled_equals_untiled_bit_for_bit(name, side, chunk, photo):
+    pipeline, mosaic = best(name, photo[:100, :140])
+    mosaic = mosaic[:, :side]
+    mosaic[::17, ::13] = np.nan
+    whole = pipeline.apply(mosaic)
+    assert np.isfinite(whole).all() or side < 6
+    np.testing.assert_array_equal(pipeline.apply(da.from_array(mosaic, chunk)), whole)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("pixel", [(0, 1), (101, 64)])
+def test_it_is_still_one_linear_filter_a_pixel(name, pixel, photo):
+    pipeline, mosaic = best(name, photo)
+    weights = pipeline.filter_at(mosaic, pixel).weights
+    side = len(weights)
+    patch = pad_image(mosaic, side // 2, pipeline.cfa.pattern)[pixel[0] :, pixel[1] :][:side, :side]
+    np.testing.assert_allclose(
+        np.tensordot(patch, weights, 2), pipeline.apply(mosaic)[pixel], atol=0.05
+    )
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_flat_fields_stay_flat_and_units_do_not_matter(name, photo):
+    pipeline, mosaic = best(name, photo[:64, :64])
+    flat = np.full((30, 30, 3), (3000.0, 20, 700))
+    np.testing.assert_allclose(pipeline.apply(pipeline.cfa.sample(flat)), flat, rtol=1e-3)
+    small, large = (l3.demosaic(mosaic * k, name, quality="best") / k for k in (2**-12, 16))
+    np.testing.assert_allclose(small, large, atol=0.5)
+
+
+@pytest.mark.parametrize("name", ["rgbw", "3x3"])
+def test_users_can_train_it(name, photo, other_photo, monkeypatch, tmp_path):
+    monkeypatch.setattr(from_cubes, "BlendRecipe", lambda: BlendRecipe(stages=1, steps=120))
+    cfa, seen = l3.CFA.parse(name), []
+    cubes = [spectral(each, len(cfa.bands)) for each in (photo, other_photo)]
+    l3.train(cubes, cfa, quality="best", progress=seen.append).save(tmp_path / "best.l3")
+    scores = [
+        each.training["held_out"] for each in (l3.train(cubes, cfa), l3.load(tmp_path / "best.l3"))
+    ]
+    assert scores[1]["rmse"] < scores[0]["rmse"] < scores[0]["baseline_rmse"]
+    assert seen == sorted(seen)
+    assert l3.load(tmp_path / "best.l3").apply(cfa.sample(cubes[0])).shape == cubes[0].shape

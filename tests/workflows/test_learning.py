@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scenes import spectral
+
+import napari_l3 as l3
+
+BAYER = l3.CFA.parse("RGGB")
+
+
+@pytest.mark.parametrize("noise", [l3.NoiseModel(40), l3.NoiseModel(5, 2)])
+def test_noise_from_one_frame(noise, photo):
+    found = l3.estimate_noise(noise.add_to(BAYER.sample(photo**2 * 4000)), BAYER)
+    levels = np.array([300, 1500])
+    np.testing.assert_allclose(
+        found.variance(levels) ** 0.5, noise.variance(levels) ** 0.5, rtol=0.15
+    )
+
+
+def test_noise_from_dark_and_flat_frames_ignores_fixed_patterns(rng):
+    offsets, response = rng.normal(100, 8, (128, 128)), rng.normal(1, 0.05, (128, 128))
+    darks, flats = (
+        l3.NoiseModel(3, 0.5).add_to(np.stack([light * response] * 2), rng) + offsets
+        for light in (0, 2000)
+    )
+    found = l3.estimate_noise(flats, BAYER, dark=darks)
+    np.testing.assert_allclose([found.read_sigma, found.gain], [3, 0.5], rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "guess"),
+    [
+        ("RGGB", "RGGB"),
+        ("GBRG", "GRBG"),
+        ("xtrans", "6x6"),
+        ("5x5", "5x5"),
+        ("2x3", "2x3"),
+        ("mono", None),
+    ],
+)
+def test_the_period_is_suggested(name, guess, photo, rng):
+    cfa = l3.CFA.parse(name)
+    cube = spectral(photo, len(cfa.bands)) * rng.uniform(0.4, 1, len(cfa.bands))
+    assert l3.suggest_cfa(cfa.sample(cube)) == guess
+
+
+@pytest.mark.parametrize(
+    ("name", "guess"),
+    [("snapshot_4x4_room.tif", "4x4"), ("polarizer_IMX250MZR.png", "2x2"), ("mastcamz_*", "RGGB")],
+)
+def test_real_frames_without_a_cfa_are_told_what_it_may_be(name, guess, real_file):
+    with pytest.raises(l3.L3Error, match=f"suggest '{guess}'"):
+        l3.demosaic(l3.read(real_file(f"mosaics/{name}")))
