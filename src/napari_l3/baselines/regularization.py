@@ -28,10 +28,10 @@ from napari_l3.tiling.tiles import map_tiles
 _BAND_PENALTY = np.array([0.2, -0.5, 0.65, -0.5, 0.2], np.float32)
 _DIFFERENCE_PENALTY = np.array([-0.5, 1, -0.5])
 _DIFFERENCE_WEIGHT = 17.0
-_BAND_SLOPE = 0.0
-_DIFFERENCE_SLOPE = 0.0
+_BAND_SLOPE = 0.5
+_DIFFERENCE_SLOPE = 0.3
 _FLOOR = 0.003
-_NOISE_WEIGHT = 100.0
+_NOISE_WEIGHT = 70.0
 _LEAST_NOISE = 1e-3
 _ADAPTIVE_STEPS = 2
 _ADAPTIVE_FLOOR = 0.2
@@ -64,7 +64,7 @@ def regularized_pipeline(cfa: CFA | str, *, snr: float = math.inf, blur: float =
     geometry = Geometry.default(cfa, bands)
     geometry = Geometry.patch(cfa, geometry.block, 2 * geometry.reach + geometry.block + 2)
     classifier = SingleClass(geometry)
-    weights = _solve(geometry, _NOISE_WEIGHT / snr**2 + _LEAST_NOISE, blur)
+    weights = _solve(geometry, snr, blur)
     weights = weights[:, :, None].repeat(count_classes(classifier), axis=2).astype(np.float32)
     zeros = np.zeros_like(weights[..., 0, :])
     return Pipeline(
@@ -118,11 +118,13 @@ def _response(taps: np.ndarray) -> np.ndarray:
     return np.add.outer(power, power)
 
 
-def _solve(geometry: Geometry, noise: float, blur: float) -> np.ndarray:
+def _solve(geometry: Geometry, snr: float, blur: float) -> np.ndarray:
     """Filters ``(phase y, phase x, tap, value)`` whose weights sum to 1 over their own band."""
     bands, taps = len(geometry.cfa.bands), geometry.taps
+    noise = _NOISE_WEIGHT / snr**2 + _LEAST_NOISE
+    # The chapter's penalties spare low frequencies, so noise and colour fringes would stay there.
     slope = _response(np.array([-1, 1]))
-    smoothness = _response(_BAND_PENALTY) + _BAND_SLOPE * slope + _FLOOR
+    smoothness = _response(_BAND_PENALTY) + _BAND_SLOPE / max(snr, 1) * slope + _FLOOR
     differences = _response(_DIFFERENCE_PENALTY) + _DIFFERENCE_SLOPE * slope
     own = 1 / (smoothness + _DIFFERENCE_WEIGHT * differences)
     spectra = np.stack([(1 / smoothness - own) / bands, own])
@@ -158,7 +160,13 @@ def flat_wiener(products: np.ndarray, targets: np.ndarray, member: np.ndarray) -
 
 
 def _adapt(
-    pipeline: Pipeline, black: np.ndarray, blur: float, halo: int, window: np.ndarray, y: int, x: int
+    pipeline: Pipeline,
+    black: np.ndarray,
+    blur: float,
+    halo: int,
+    window: np.ndarray,
+    y: int,
+    x: int,
 ) -> np.ndarray:
     """Equation 6.31. The inverse in it keeps what the samples cannot tell of a grey change."""
     origin = y - halo, x - halo

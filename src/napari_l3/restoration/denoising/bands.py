@@ -14,6 +14,7 @@ from napari_l3.restoration.denoising.color_model import FORMS, model_operation, 
 from napari_l3.restoration.denoising.source import Sigma, Source, as_cube, estimate_noise
 from napari_l3.restoration.neighborhoods import join_bands, sliceable, trim
 from napari_l3.sensor.frames import Cube
+from napari_l3.sensor.noise import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.training.survey import Survey
@@ -103,7 +104,7 @@ def _guide_band(data: Array, guide: int | Array) -> Array:
 def _least_edge(guide: Array) -> float:
     """The step in the guide that is more than its noise, and more than faint texture."""
     survey = Survey(Cube(guide))
-    noise = float(estimate_noise(survey.crops).variance(survey.level)) ** 0.5
+    noise = float(estimate_noise(survey.crops, NoiseModel()).variance(survey.level)) ** 0.5
     return max(_GUIDE_SIGMAS * noise, _GUIDE_CONTRAST * float(survey.colors.std())) or 1.0
 
 

@@ -70,10 +70,12 @@ def as_cube(image: Cube | Array, white_level: float | None = None) -> Cube:
     return with_facts(image if isinstance(image, Cube) else Cube(image), white_level=white_level)
 
 
-def estimate_noise(crops: np.ndarray) -> NoiseModel:
+def estimate_noise(crops: np.ndarray, otherwise: NoiseModel | None = None) -> NoiseModel:
     """One model for all bands of `crops` ``(crop, y, x, band)``."""
     planes = np.moveaxis(crops, -1, 1).reshape(-1, *crops.shape[1:3])
     estimate = noise_from_crops(planes[:: 1 + (len(planes) - 1) // _MOST_PLANES], CFA([[0]]))
-    if estimate is None:
+    if estimate is not None:
+        return estimate.noise
+    if otherwise is None:
         raise L3Error("The image holds too few finite pixels to show its noise. Give the noise.")
-    return estimate.noise
+    return otherwise

@@ -50,6 +50,7 @@ _FLICKER = 0.03
 _SINGLE_REACH = 8
 _SCENE_SIDE = 384
 _SCENES = 2
+_PRIOR_SIDE = 96
 _MOST_FRAMES = 16
 
 
@@ -243,7 +244,7 @@ def _training_scenes(burst: _Burst, stack: Stack, survey: Survey) -> list[np.nda
             scenes.append(box_mean(image, 2)[1::2, 1::2])
     correlation, rng = band_correlation(camera.cfa, first.wavelengths), np.random.default_rng(0)
     levels = np.abs(survey.colors).mean(axis=0) / burst.unit + _LEAST_NOISE
-    return [*scenes, dead_leaves(correlation, rng, max(96, smallest)) * levels]
+    return [*scenes, dead_leaves(correlation, rng, max(_PRIOR_SIDE, smallest)) * levels]
 
 
 def _enlarge(planes: Array, scale: int) -> Array:

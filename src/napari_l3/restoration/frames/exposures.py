@@ -28,7 +28,9 @@ from napari_l3.tiling.tiles import map_tiles
 from napari_l3.training.choosing import NoiseChoice
 
 _SAFE_SIGMAS = 1
-_ENCODED_TOLERANCE = 0.08
+_ENCODED_TOLERANCE = 0.08, 0.004
+"""The response is only roughly known, and least of all near black."""
+_BLACK_SIGMAS = 0.4
 _SAMPLE_VALUES = 150_000
 _MOST_BLOOM = 32
 
@@ -130,7 +132,7 @@ class _Merge:
     noise: NoiseModel
     response: np.ndarray | None
     reference: int
-    tolerance: float | None
+    tolerance: tuple[float, float] | None
     bloom: int
 
     @property
@@ -237,8 +239,8 @@ def _plan(
         bracket = Bracket(linearize(encoded, response), 1)
     reference = int(times.argmin()) if reference is None else reference
     check_number("reference", reference, 0, len(times) - 1, whole=True)
-    tolerance = None
+    model, tolerance = model or bracket.noise(times), None
     if deghost:
-        tolerance = bracket.tolerance(times) + (response is not None) * _ENCODED_TOLERANCE
-    model = model or bracket.noise(times)
+        share, offset = (0.0, 0.0) if response is None else _ENCODED_TOLERANCE
+        tolerance = share + bracket.tolerance(times), offset + _BLACK_SIGMAS * model.read_sigma
     return _Merge(layout, times.astype(np.float32), model, response, reference, tolerance, bloom)

@@ -39,12 +39,13 @@ def moved_in_bracket(
     times: np.ndarray,
     reference: int,
     noise: NoiseModel,
-    tolerance: float,
+    tolerance: tuple[float, float],
 ) -> np.ndarray:
     """Where each of `frames` ``(frame, y, x, band)`` departs from `reference`: ``(frame, y, x)``.
 
     Frames are tested against the sum of those accepted before them, which is far less noisy than
     a short reference alone. Shorter frames come first, to stand in where the reference clips.
+    `tolerance` is by what share the exposures may be wrong, and by how much the black level.
     """
     order = np.argsort(times, kind="stable").tolist()
     place = order.index(reference)
@@ -60,7 +61,8 @@ def moved_in_bracket(
             variance = noise.variance(level) + ratio * noise.gain * np.maximum(level, noise.gain)
             variance += count * (ratio * noise.read_sigma) ** 2
             step = np.where(seen, np.minimum(frame, ceilings[k]) - expected, 0)
-            moved[k] = disagreement(step, variance, tolerance * np.abs(expected))
+            slack = tolerance[0] * np.abs(expected) + tolerance[1] * (1 + count * ratio)
+            moved[k] = disagreement(step, variance, slack)
         # Each frame that joins the sum widens the halo, so of many frames only some do.
         if turn % math.ceil(len(order) / _MOST_ANCHORS) == 0:
             used = valid[k] & ~moved[k, ..., None]
