@@ -12,6 +12,7 @@ from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import dask.array as da
 import datasets
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ from scipy.special import ndtr
 
 import napari_l3 as l3
 from napari_l3 import metrics, simulation
-from napari_l3.sensor.colorimetry import D65_WHITE, to_lab, xyz_matrix
+from napari_l3.sensor.colorimetry import color_checker, to_lab, xyz_matrix
 from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
 from napari_l3.simulation.camera import MIDDLE_GREY, View
 from napari_l3.training.from_sensor import Lesson, train_for_sensor
@@ -131,8 +132,9 @@ def filters():
 
 def illuminant():
     sensor, chart, rng = d100(), simulation.chart_scene(), np.random.default_rng(0)
-    # The set starts with the ColorChecker's own patches, which are the test.
-    surfaces = simon_fraser()[24:]
+    # The set holds the ColorChecker, which is the test, so whatever resembles a patch stays out.
+    distances = np.mean((simon_fraser()[:, None] - color_checker().at(NM)) ** 2, axis=2) ** 0.5
+    surfaces = simon_fraser()[distances.min(axis=1) > 0.05]
     charts = [simulation.chart_scene(l3.Spectra(NM, rng.choice(surfaces, 24))) for _ in range(6)]
     truth = simulation.ideal_image(chart, sensor).data
     raw = simulation.capture(chart, sensor, illuminant=2600, luminance=2000)
@@ -154,12 +156,15 @@ def text():
     raw, white = simulation.capture(page, sensor), xyz_matrix(NM).sum(axis=1)
     images = {
         "basic": basic_image(raw, View(page, sensor), xyz_matrix(NM), "D65", 200),
-        "L3": train_for_sensor(sensor, pages, classifier="thesis").apply(raw),
+        "L3": train_for_sensor(sensor, pages, classifier="thesis", target_f_number=0).apply(raw),
+        "L3 with the lens's blur": train_for_sensor(sensor, pages, classifier="thesis").apply(raw),
+        "the lens alone": simulation.ideal_image(page, sensor).data,
     }
-    for (name, image), key in zip(images.items(), "ab", strict=True):
+    for name, image in images.items():
         chroma = np.hypot(*to_lab(image, white)[..., 1:].T)
         print(f"{name}: chroma {chroma.mean():.2g} on average, {chroma.max():.2g} at most")
-        draw_xyz(panels[key], image[:72, :128] / white * D65_WHITE, f"f/4, {name}")
+    for name, key in ("basic", "a"), ("L3", "b"):
+        draw_xyz(panels[key], images[name][:72, :128], f"f/4, {name}")
     # The luminance at which the samples have an SNR of 40 dB.
     slow, mtfs = replace(sensor, f_number=32), {}
     level = 1e4 / (simulation.response(slow, NM, luminance=1).sum(axis=1).mean() * page.data.mean())
@@ -231,13 +236,15 @@ def table():
             estimates[held] = estimate(
                 measured[held], known[~held], response, precomputed=precomputed
             )
-        image = measured.astype(np.float32)[
-            np.random.default_rng(0).integers(len(known), size=(side, side))
-        ]
-        start = time.process_time()
-        estimate(image, known, response, precomputed=precomputed)
-        speed = side**2 / 1e6 / (time.process_time() - start)
-        print(f"{precomputed=}: RMSE {mean_rmse(estimates):.5f}, {speed:.3f} Mpx a CPU second")
+        print(f"{precomputed=}: RMSE {mean_rmse(estimates):.5f}")
+        image = np.random.default_rng(0).choice(measured.astype(np.float32), (side, side))
+        for name, data in ("tile by tile", da.from_array(image, 256, name=False)), ("whole", image):
+            start = time.process_time()
+            result = estimate(data, known, response, precomputed=precomputed)
+            if isinstance(result, da.Array):
+                # Every tile is computed in full, and dropped but for one value.
+                result.map_blocks(lambda tile: tile[:1, :1, :1].copy(), meta=image).compute()
+            print(f"  {name}: {side**2 / 1e6 / (time.process_time() - start):.3f} Mpx a CPU second")
 
 
 SECTIONS = checks, light, filters, illuminant, text, six_bands, reflectance, table

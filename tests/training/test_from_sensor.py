@@ -6,6 +6,7 @@ from napari_l3.metrics import s_cielab, slanted_edge_mtf, snr
 from napari_l3.simulation import (
     Sensor,
     capture,
+    chart_scene,
     edge_scene,
     ideal_image,
     text_scene,
@@ -64,6 +65,16 @@ def test_one_pipeline_serves_several_luminances(scenes, unseen):
     assert snr(truth, both.apply(capture(unseen, luminance=500))) > 20
 
 
+def test_classes_by_colour_estimate_known_surfaces_better_than_one_filter():
+    chart, options = chart_scene(patch=16), {"output": "reflectance", "luminance": 5000}
+    truth, raw = ideal_image(chart, **options), capture(chart, luminance=5000, seed=5)
+    colored, one = (
+        snr(truth, train_for_sensor("bayer", chart, classifier=c, **options).apply(raw))
+        for c in ("color", "global")
+    )
+    assert colored > one + 3
+
+
 def test_the_illuminant_is_corrected(scenes, unseen):
     raw = capture(unseen, illuminant=2600, luminance=2000)
     errors = [
@@ -78,7 +89,7 @@ def test_the_illuminant_is_corrected(scenes, unseen):
 def test_text_gets_sharper_and_has_no_colour():
     sensor, page, sharpness = Sensor(f_number=32), text_scene(96), []
     edge = capture(edge_scene(), sensor, luminance=1e5, noise=False)
-    for f_number in 32, 4:
+    for f_number in 32, 4, 0:
         options = {"luminance": 1e5, "target_f_number": f_number, "classifier": "global"}
         pipeline = train_for_sensor(sensor, page, **options)
         sharpness.append(slanted_edge_mtf(pipeline.apply(edge)).mtf50)

@@ -57,7 +57,7 @@ class ColorClassifier(Classifier):
 
 
 def color_features(tile: Tile, window: np.ndarray) -> np.ndarray:
-    """Each band's share of the light, the light's root, and contrast: ``(row, column, band + 2)``."""
+    """Each band's share of the light, its root, and contrast: ``(row, column, band + 2)``."""
     means, squares = (
         tile.average(values, tuple(window))[..., : tile.columns]
         for values in (tile.samples, tile.samples**2)

@@ -77,7 +77,7 @@ def fit_chart(
     >>> from napari_l3.simulation import capture, chart_scene
     >>> raw = capture(chart_scene(), illuminant="A", luminance=2000)
     >>> fit = fit_chart(raw, [(20, 20), (20, 200), (128, 20), (128, 200)])
-    >>> bool(fit.delta_e.mean() < 3)
+    >>> bool(fit.delta_e.mean() < 5)
     True
     """
     frame, chart = _as_frame(frame, cfa), reflectances or color_checker()

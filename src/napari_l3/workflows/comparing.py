@@ -64,6 +64,7 @@ class Comparison:
                     label=", ".join(key),
                 )
             axes.set(xlabel="Luminance (cd/m²)", ylabel=_LABELS[score])
+            axes.set_yscale("linear" if score == "snr" else "log")
         figure.axes[-1].legend(fontsize="small", handlelength=3)
         return figure
 

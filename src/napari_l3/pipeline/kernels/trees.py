@@ -15,16 +15,26 @@ _POINTS_AT_ONCE = 256
 @kernel
 def find_leaves(points: np.ndarray, directions: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The leaf of each of `points` ``(point, feature)``."""
-    nodes = np.zeros(len(points), np.int64)
-    # Many points go down side by side, so that none waits for its own last step.
-    for start in range(0, len(points), _POINTS_AT_ONCE):
-        while nodes[start] < len(cuts):
-            for point in range(start, min(start + _POINTS_AT_ONCE, len(points))):
-                node, product = nodes[point], np.float32(0)
-                for feature in range(points.shape[1]):
-                    product += points[point, feature] * directions[node, feature]
-                nodes[point] = 2 * node + 1 + (product > cuts[node])
-    return nodes - len(cuts)
+    count, features = points.shape
+    leaves, weights = np.empty(count, np.int64), np.ascontiguousarray(directions.T)
+    # Many points go down side by side, so that the loops over them fill vectors.
+    values = np.zeros((features, _POINTS_AT_ONCE), np.float32)
+    for start in range(0, count, _POINTS_AT_ONCE):
+        some = min(_POINTS_AT_ONCE, count - start)
+        for point in range(some):
+            for feature in range(features):
+                values[feature, point] = points[start + point, feature]
+        nodes, products = np.zeros(some, np.uint32), np.zeros(some, np.float32)
+        while nodes[0] < len(cuts):
+            for feature in range(features):
+                for point in range(some):
+                    products[point] += values[feature, point] * weights[feature, nodes[point]]
+            for point in range(some):
+                nodes[point] = 2 * nodes[point] + 1 + (products[point] > cuts[nodes[point]])
+                products[point] = 0
+        for point in range(some):
+            leaves[start + point] = nodes[point] - len(cuts)
+    return leaves
 
 
 @kernel
