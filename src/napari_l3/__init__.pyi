@@ -4,7 +4,11 @@ from . import restoration as restoration
 from . import simulation as simulation
 from . import spectral as spectral
 from .core.errors import L3Error as L3Error
+from .io.readers.errors import HintNeeded as HintNeeded
+from .io.readers.imec_calibration import read_calibration as read_calibration
+from .io.reading import examine as examine
 from .io.reading import read as read
+from .io.reading import save_sidecar as save_sidecar
 from .io.spectra import read_spectra as read_spectra
 from .io.writing import write as write
 from .pipeline.pipeline import Pipeline as Pipeline

@@ -21,7 +21,7 @@ def camera(rng):
 @pytest.mark.parametrize("wrap", [np.asarray, lambda data: da.from_array(data, (37, 51))])
 def test_dark_and_flat_even_out_the_field_and_keep_its_units(camera, wrap):
     scene = camera((300, 200, 100))
-    frame = l3.correct(wrap(scene), BAYER, dark=[camera(0)] * 2, flat=wrap(camera(3000)[None]))
+    frame = l3.correct(wrap(scene), BAYER, dark=[camera(0)] * 2, flat=wrap(camera(3000))[None])
     assert isinstance(frame.data, type(wrap(scene)))
     bands = np.asarray(l3.demosaic(frame))
     np.testing.assert_allclose(bands, np.broadcast_to(bands[0, 0], bands.shape), rtol=1e-4)

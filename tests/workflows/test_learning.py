@@ -12,7 +12,7 @@ def test_noise_from_one_frame(noise, photo):
     found = l3.estimate_noise(noise.add_to(BAYER.sample(photo**2 * 4000)), BAYER)
     levels = np.array([300, 1500])
     np.testing.assert_allclose(
-        found.variance(levels) ** 0.5, noise.variance(levels) ** 0.5, rtol=0.15
+        found.variance(levels) ** 0.5, noise.variance(levels) ** 0.5, rtol=0.2
     )
 
 

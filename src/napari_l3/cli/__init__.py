@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from napari_l3.cli import demo, info, render
+from napari_l3.cli import demo, evaluate, info, render, train
 from napari_l3.cli.reporting import messages_to_stderr
 from napari_l3.core.errors import L3Error
 
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in demo.demo, info.info, render.render:
+for command in demo.demo, info.info, render.render, train.train, evaluate.evaluate:
     app.command()(command)
 
 

@@ -10,7 +10,7 @@ def cast(values: np.ndarray, dtype: DTypeLike, gain: float = 1.0) -> np.ndarray:
     if dtype.kind not in "iu" or (gain == 1 and np.can_cast(values.dtype, dtype)):
         with np.errstate(over="ignore"):
             return (values if gain == 1 else values * gain).astype(dtype, copy=False)
-    low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+    low, high = np.iinfo(dtype.name).min, np.iinfo(dtype.name).max
     if gain == 1 and values.dtype.kind in "iu":
         own = np.iinfo(values.dtype)
         return np.clip(values, max(low, own.min), min(high, own.max)).astype(dtype)

@@ -13,6 +13,9 @@ from napari_l3.tiling.tiles import map_tiles
 
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
 _RING = np.vstack([_SIDES, [(1, 1), (1, -1), (-1, 1), (-1, -1)]])
+_NEAR = np.vstack(
+    [_RING, 2 * _SIDES, [(y, x) for y in (-2, -1, 1, 2) for x in (3 - abs(y), abs(y) - 3)]]
+)
 _SIGMAS = 5
 _LEAST_CONTRAST = 0.15
 _GLOW = 0.04
@@ -26,7 +29,7 @@ def mark_defects(mosaic: Mosaic, noise: NoiseModel) -> Array:
     point source does too, but it glows: adjacent pixels, or the nearest of its own band, rise.
     """
     cfa = mosaic.require_cfa()
-    halo = max(cfa.period) + 1
+    halo = max(cfa.period) + 2
     function = partial(_mark, cfa, mosaic.black_sites(), noise, halo)
     return map_tiles(
         LocalOperation(function, halo=halo, bands=None, pattern=cfa.pattern), mosaic.data
@@ -52,7 +55,15 @@ def _mark(
         return signal[at] - np.median([signal[at[0] + dy, at[1] + dx] for dy, dx in others], axis=0)
 
     own = excess(np.zeros(2, int), ring)
-    adjacent = np.sort([excess(step, ring) * np.sign(own) for step in _SIDES], axis=0)[-2]
+    bands = cfa.band_map(window.shape, origin=(y - halo, x - halo))
+    rises = np.array([excess(step, ring) for step in _NEAR]) * np.sign(own)
+    alike = (
+        bands[rows + halo + _NEAR[:, :1], columns + halo + _NEAR[:, 1:]]
+        == bands[rows + halo, columns + halo]
+    )
+    alike[: len(_SIDES)] = True
+    # The second highest, so that two defects side by side do not vouch for each other.
+    adjacent = np.sort(rises * alike, axis=0)[-2]
     near = around[:, rows, columns]
     same_band = (near[:4].mean(axis=0) - np.median(near[4:], axis=0)) * np.sign(own)
     glows = np.maximum(adjacent, same_band) > np.maximum(

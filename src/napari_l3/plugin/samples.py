@@ -1,7 +1,6 @@
 """File > Open Sample."""
 
-from napari_l3.plugin.layers import LayerData
-from napari_l3.plugin.reader import frame_layers
+from napari_l3.plugin.layers import LayerData, frame_layers
 from napari_l3.workflows import samples
 
 

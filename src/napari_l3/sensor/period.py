@@ -8,7 +8,7 @@ from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 
 _LONGEST = 8
-_ENOUGH = 0.98
+_ENOUGH = 0.9
 """The shortest period that explains this share of what the best explains is the true one."""
 _FAINTEST = 0.02
 

@@ -24,6 +24,7 @@ from napari_l3.training.blending import BlendRecipe, fit_blends
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.examples import Example, capture, views
 from napari_l3.training.fitting import fit_bank
+from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.prior import band_correlation, dead_leaves
 from napari_l3.training.stand_ins import make_stand_ins, shrink_factors
 from napari_l3.training.statistics import Design
@@ -38,6 +39,8 @@ _LEAST_PRIOR = 0.01
 _PRIOR_TURN = 6
 _PRIOR_SCENES = 4
 _RECIPE = BlendRecipe(steps=800)
+_NOISY = 0.02
+"""Past this share of the level, noise makes most of the error, and stand-ins have it too."""
 _CHECKS = 10
 _COVERAGE = 0.98
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
@@ -62,6 +65,11 @@ def learn_from_mosaics(
     smallest = 2 * design.geometry.reach + 3 * max(design.geometry.lattice)
     crops = _crops(mosaics, max(100, 3 * smallest) * shrink_factors(cfa)[0])
     stand_ins = make_stand_ins(crops, cfa, noise, survey.grain(noise), smallest)
+    split = held_out_rows(len(stand_ins[0]), 1) if stand_ins else 0
+    held = []
+    if stand_ins and smallest <= split < len(stand_ins[0]):
+        held.append(capture(stand_ins[0][split:], cfa, noise, rng))
+        stand_ins[0] = stand_ins[0][:split]
     progress(0.2)
     correlation = _correlation(first, sensitivities)
     level = np.float32(np.abs(survey.colors * survey.gains).mean() or 1)
@@ -88,9 +96,9 @@ def learn_from_mosaics(
         blends = fit_blends(design, bank, scenes.examples(rng), _RECIPE, rng, report)
     checks = islice((each for each in scenes.examples(rng) if each.weight == 1), _CHECKS)
     checks = (capture(each.target[:112, :112], cfa, noise, rng) for each in checks)
-    bank = calibrate_error_bars(design, bank, checks, blends, _COVERAGE)
-    whole(1)
-    return Pipeline(
+    noisy = noise is not None and noise.variance(survey.level) > (_NOISY * survey.level) ** 2
+    bank = calibrate_error_bars(design, bank, checks, blends, 0.96 if noisy else _COVERAGE)
+    pipeline = Pipeline(
         cfa=cfa,
         bands=cfa.bands,
         wavelengths=None if first.wavelengths is None else tuple(first.wavelengths.tolist()),
@@ -107,6 +115,9 @@ def learn_from_mosaics(
         _blends=blends,
         _tone=design.tone,
     )
+    pipeline.training["held_out"] = held_out_scores(pipeline, held)
+    whole(1)
+    return pipeline
 
 
 @dataclass(frozen=True)

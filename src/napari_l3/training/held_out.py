@@ -10,14 +10,14 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.training.examples import Example
 
 _SHARE = 8
-_FEWEST_ROWS, _MOST_ROWS = 32, 96
+_FEWEST_ROWS, _MOST_ROWS = 24, 96
 _BORDER = 6
 
 
 def held_out_rows(height: int, period: int) -> int:
     """The row from which an image of `height` is kept out of training. Small ones keep none out."""
-    rows = min(height // _SHARE, _MOST_ROWS)
-    return height if rows < _FEWEST_ROWS else (height - rows) // period * period
+    rows = min(max(height // _SHARE, _FEWEST_ROWS), _MOST_ROWS)
+    return height if height < 4 * rows else (height - rows) // period * period
 
 
 def held_out_scores(

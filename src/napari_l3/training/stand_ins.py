@@ -5,6 +5,7 @@ and keeps its own spectra and the way in which its bands vary together.
 """
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,7 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise import NoiseModel
 
 _BLURS = 0.4, 0.6, 0.85, 1.2, 1.7
+_UNRELATED = 0.3
 _MATCH_SIDE = 6
 _MATCH_PATCHES = 12_000
 
@@ -34,22 +36,37 @@ def make_stand_ins(
     crops = [crop for crop in crops if min(crop.shape) >= smallest * factors[0]]
     if not crops:
         return []
-    white = (
-        bilinear(rng.standard_normal((40 * factors[-1],) * 2, np.float32), cfa) if noise else None
-    )
-    cubes = []
-    for crop in crops:
-        full = bilinear(crop, cfa)
-        for factor in factors:
+    white = bilinear(rng.standard_normal((40 * factors[-1],) * 2, np.float32), cfa)
+    fulls = [bilinear(crop, cfa) for crop in crops]
+
+    def shrunk(fulls: list[np.ndarray], factors: tuple[int, ...]) -> list[np.ndarray]:
+        cubes = []
+        for full, factor in product(fulls, factors):
             cube = _shrink(full, factor)
             if min(cube.shape[:2]) >= smallest and np.isfinite(cube).mean() > 0.5:
-                if noise is not None and white is not None:
-                    cube = _denoise(cube, noise, _shrink(white, factor))
-                cubes.append(cube)
+                cubes.append(_denoise(cube, noise, _shrink(white, factor)) if noise else cube)
+        return cubes
+
+    cubes = shrunk(fulls, factors)
+    if cubes and _kinship(cubes) < _UNRELATED:
+        # No band can fill another's gaps, so shrinking gains nothing and makes puncta too fine.
+        cubes = shrunk(fulls[::3], (1, 2))
     removed = noise or NoiseModel()
     both = NoiseModel(math.hypot(removed.read_sigma, grain.read_sigma), removed.gain + grain.gain)
     blur = _matching_blur(crops, cubes, cfa, both) if cubes else 0
     return [grain.add_to(_blurred(cube, blur), rng) for cube in cubes]
+
+
+def _kinship(cubes: list[np.ndarray]) -> float:
+    """How much of the bands' detail is shared, from 0 to 1."""
+    bands = cubes[0].shape[-1]
+    steps = np.vstack([(c[::2, 2:] - c[::2, :-2]).reshape(-1, bands) for c in cubes]).astype(float)
+    steps = np.nan_to_num(steps, posinf=0, neginf=0)
+    lengths = np.linalg.norm(steps, axis=0)
+    if (live := np.count_nonzero(lengths)) < 2:
+        return 1.0
+    steps /= np.where(lengths > 0, lengths, 1)
+    return float(np.linalg.eigvalsh(steps.T @ steps)[-1] - 1) / (live - 1)
 
 
 def _blurred(cube: np.ndarray, blur: float) -> np.ndarray:

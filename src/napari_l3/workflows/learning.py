@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.frames import Frame, Mosaic, as_mosaic
+from napari_l3.sensor.frames import Cube, Frame, Mosaic, as_mosaic
 from napari_l3.sensor.noise import NoiseModel
 from napari_l3.sensor.noise_estimation import noise_from_repeats
 from napari_l3.sensor.period import suggest_from_crops
@@ -24,7 +23,7 @@ from napari_l3.training.survey import Survey
 
 Frames: TypeAlias = Mosaic | Array | PathLike | Iterable[Mosaic | Array | PathLike]
 
-_MOST_FILES = 16
+_MOST_FILES = 64
 
 
 def train_from_mosaic(
@@ -60,7 +59,7 @@ def train_from_mosaic(
     from napari_l3.training.from_mosaic import learn_from_mosaics
 
     check_choice("quality", quality, QUALITIES)
-    mosaics = [named_mosaic(each, cfa, linear=linear) for each in open_frames(frames, cfa)]
+    mosaics = [named_mosaic(each, cfa, linear=linear) for each in open_frames(frames)]
     if len({mosaic.cfa for mosaic in mosaics}) > 1:
         raise L3Error("The frames have different CFAs. Train on the frames of one camera.")
     survey = Survey(mosaics[0])
@@ -83,14 +82,14 @@ def estimate_noise(
     From any one frame; or, given `dark` frames, more exactly from repeated exposures of a flat
     field or still scene in `frame`. Differences between repeats then cancel fixed patterns.
     """
-    mosaics = [named_mosaic(each, cfa) for each in open_frames(frame, cfa)]
+    mosaics = [named_mosaic(each, cfa) for each in open_frames(frame)]
     if dark is None:
         estimate = Survey(mosaics[0]).estimate
         if estimate is None:
             raise L3Error("The frame is too small to show its noise. Give 64 x 64 pixels or more.")
         return estimate.noise
     pattern = mosaics[0].require_cfa()
-    darks = [as_mosaic(each, pattern) for each in open_frames(dark, pattern)]
+    darks = [as_mosaic(each, pattern) for each in open_frames(dark)]
     if len({each.data.shape[-2:] for each in (*mosaics, *darks)}) > 1:
         raise L3Error("The dark and flat frames differ in size. Record them all alike.")
     return noise_from_repeats(_repeats(darks), _repeats(mosaics), pattern, mosaics[0].white_level)
@@ -118,21 +117,54 @@ def named_mosaic(frame: Mosaic | Array, cfa: CFA | str | None, **facts: object) 
     return as_mosaic(frame, cfa, **facts)
 
 
-def open_frames(frames: Frames, cfa: CFA | str | None) -> list[Mosaic | Array]:
-    """A list of frames, with files opened. Of a folder, at most 16 that are spread over it."""
-    if isinstance(frames, str | os.PathLike):
-        from napari_l3.io.reading import can_read, read
+def train_on(
+    frames: list[Frame],
+    cfa: CFA | str | None,
+    targets: list[Frame] | None = None,
+    *,
+    noise: NoiseChoice = "auto",
+    **options: Any,
+) -> Pipeline:
+    """Train in the way that fits: on mosaics alone, on full-band images, or on pairs."""
+    if targets is None and not any(isinstance(frame, Cube) for frame in frames):
+        return train_from_mosaic(frames, cfa, noise=noise, **options)
+    from napari_l3.training.from_cubes import train
 
-        folder = Path(frames).expanduser()
-        if not folder.is_dir() or folder.suffix.lower() == ".zarr":
-            return [read(folder, cfa=cfa)]
-        paths = [path for path in sorted(folder.iterdir()) if path.is_file() and can_read(path)]
-        if not paths:
-            raise L3Error(f"{folder} holds no frames that can be read. Check the path.")
-        return [read(path, cfa=cfa) for path in paths[:: 1 + (len(paths) - 1) // _MOST_FILES]]
+    if targets is None:
+        if cfa is None or not all(isinstance(frame, Cube) for frame in frames):
+            raise L3Error("To train on full-band images, give only such images and name the CFA.")
+        return train(frames, cfa, noise=noise if isinstance(noise, NoiseModel) else None, **options)
+    if len(targets) != len(frames):
+        raise L3Error(f"There are {len(frames)} mosaics and {len(targets)} targets. Give one each.")
+    first = named_mosaic(frames[0], cfa)
+    wanted = [each if isinstance(each, Cube) else each.data for each in targets]
+    model = resolve_noise(noise, Survey(first))
+    return train(zip(frames, wanted, strict=True), first.require_cfa(), noise=model, **options)
+
+
+def describe_scores(pipeline: Pipeline) -> str:
+    """The held-out error of a pipeline that was just trained, as a sentence."""
+    scores = pipeline.training.get("held_out")
+    if not scores:
+        return "The images were too small to hold a part out for scoring."
+    where = " on shrunken copies of the frame" if pipeline.training["method"] == "mosaic" else ""
+    return (
+        f"Held-out RMSE{where}: {scores['rmse']:.4g}, against {scores['baseline_rmse']:.4g} for "
+        f"bilinear interpolation ({scores['gain_db']:+.1f} dB)."
+    )
+
+
+def open_frames(frames: Frames, **hints: Any) -> list[Any]:
+    """A list of frames, with files opened. Of a folder, at most 64 that are spread over it."""
+    if isinstance(frames, str | os.PathLike):
+        from napari_l3.io.reading import read
+        from napari_l3.workflows.batch import find_images
+
+        paths = find_images([frames], headerless="width" in hints)
+        return [read(path, **hints) for path in paths[:: 1 + (len(paths) - 1) // _MOST_FILES]]
     if isinstance(frames, Frame) or hasattr(frames, "shape") or not isinstance(frames, Iterable):
         return [frames]
-    opened = [frame for each in frames for frame in open_frames(each, cfa)]
+    opened = [frame for each in frames for frame in open_frames(each, **hints)]
     if not opened:
         raise L3Error("There are no frames. Give at least one.")
     return opened
@@ -142,5 +174,5 @@ def _repeats(mosaics: list[Mosaic]) -> np.ndarray:
     """The same places in each image, ``(image, crop, y, x)``."""
     period = mosaics[0].require_cfa().period
     places = [(each.data, index) for each in mosaics for index in np.ndindex(each.data.shape[:-2])]
-    images = (data[index] if index else data for data, index in places[: 4 * _MOST_FILES])
+    images = (data[index] if index else data for data, index in places[:_MOST_FILES])
     return np.array([sample_crops(image, period) for image in images])
