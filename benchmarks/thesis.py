@@ -7,7 +7,7 @@ import argparse
 import os
 import time
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -23,6 +23,7 @@ from napari_l3 import metrics, simulation
 from napari_l3.sensor.colorimetry import color_checker, to_lab, xyz_matrix
 from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
 from napari_l3.simulation.camera import MIDDLE_GREY, View
+from napari_l3.spectral.reflectance import METHODS
 from napari_l3.training.from_sensor import Lesson, train_for_sensor
 from napari_l3.training.thesis import ThesisFitter
 from napari_l3.workflows.comparing import Comparison, basic_image, compare_sensors
@@ -208,7 +209,7 @@ def left_out_rmse(decibels, method, cfa="RGGB", **options):
 def reflectance():
     figure, snrs = Figure((9, 3.2), layout="constrained"), (10, 20, 30, 45)
     left, right = figure.subplots(1, 2)
-    errors = {m: [left_out_rmse(snr, m) for snr in snrs] for m in l3.spectral.reflectance.METHODS}
+    errors = {m: [left_out_rmse(snr, m) for snr in snrs] for m in METHODS}
     errors["bayes, not left out"] = [left_out_rmse(s, "bayes", leave_out=False) for s in snrs]
     for method, values in errors.items():
         print(method, f"at {snrs} dB:", np.round(values, 4))
@@ -239,12 +240,17 @@ def table():
         print(f"{precomputed=}: RMSE {mean_rmse(estimates):.5f}")
         image = np.random.default_rng(0).choice(measured.astype(np.float32), (side, side))
         for name, data in ("tile by tile", da.from_array(image, 256, name=False)), ("whole", image):
-            start = time.process_time()
-            result = estimate(data, known, response, precomputed=precomputed)
-            if isinstance(result, da.Array):
-                # Every tile is computed in full, and dropped but for one value.
-                result.map_blocks(lambda tile: tile[:1, :1, :1].copy(), meta=image).compute()
-            print(f"  {name}: {side**2 / 1e6 / (time.process_time() - start):.3f} Mpx a CPU second")
+            run = partial(estimate, reflectances=known, response=response, precomputed=precomputed)
+            seconds = min(cpu_seconds(run, data) for _ in range(2))
+            print(f"  {name}: {side**2 / 1e6 / seconds:.3f} Mpx a CPU second")
+
+
+def cpu_seconds(function, data):
+    start = time.process_time()
+    if isinstance(result := function(data), da.Array):
+        # Every tile is computed in full, and dropped but for one value.
+        result.map_blocks(lambda tile: tile[:1, :1, :1].copy(), meta=result._meta).compute()
+    return time.process_time() - start
 
 
 SECTIONS = checks, light, filters, illuminant, text, six_bands, reflectance, table

@@ -101,7 +101,8 @@ def _build(given: dict[str, Any], folder: Path) -> Sensor:
         curves = Spectra(
             curves.wavelengths, curves.values / np.nanmax(curves.values) * peak, curves.names
         )
-    return Sensor(**given | {"sensitivities": curves})
+    given["sensitivities"] = curves
+    return Sensor(**given)
 
 
 def _read_psf(path: Path) -> np.ndarray:

@@ -89,7 +89,7 @@ class ThesisClassifier(Classifier):
         classes = np.empty(starts.shape, np.uint16)
         for phase in np.ndindex(geometry.phases):
             own, turns = np.s_[phase[0] :: height, phase[1] :: width], self.turns[phase]
-            classes[own].flat = contrast_classes(
+            classes[own].flat[:] = contrast_classes(
                 tile.samples.ravel(),
                 starts[own].flatten(),
                 geometry.offsets(tile.stride),

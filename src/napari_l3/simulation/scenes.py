@@ -153,7 +153,8 @@ def as_scenes(scenes: Iterable[Cube | Array] | Cube | Array) -> list[Cube]:
     single = isinstance(scenes, Cube) or len(getattr(scenes, "shape", ())) == 3
     if isinstance(scenes, str) or not (single or isinstance(scenes, Iterable)):
         raise L3Error(f"The scenes are {scenes!r}. Give a list of cubes; `read` opens files.")
-    cubes = [as_scene(scene) for scene in ([scenes] if single else scenes)]
+    several: Array = [scenes] if single else scenes
+    cubes = [as_scene(scene) for scene in several]
     if not cubes or not all(np.array_equal(c.wavelengths, cubes[0].wavelengths) for c in cubes):
         raise L3Error("Give at least one scene, and the same wavelengths in all.")
     return cubes

@@ -26,7 +26,7 @@ class Pixels:
         if isinstance(given, Mosaic):
             raise L3Error("A mosaic has one band a pixel. Demosaic it first.")
         cube = given if isinstance(given, Cube) else None
-        data = given if cube is None else cube.data
+        data: Array = given if cube is None else cube.data
         data = data if hasattr(data, "shape") else as_image([[data]], name="spectra")[0, 0]
         self.shape, self.wavelengths = tuple(data.shape), cube and cube.wavelengths
         if len(self.shape) in (1, 2):

@@ -189,8 +189,13 @@ class Lesson:
                 statistics = gather_with_noise_term(design, classes, examples, rng)
             bank = solve(design, classes, pool_symmetries(design, classes, statistics))
         progress(1)
-        record = {"method": "simulation", "luminance": levels, "noise_term": noise_term}
-        record |= {"images": len(self.images), "seed": int(seed)}
+        record = {
+            "method": "simulation",
+            "luminance": levels,
+            "noise_term": noise_term,
+            "images": len(self.images),
+            "seed": int(seed),
+        }
         return Pipeline(cfa=cfa, noise=self.sensor.noise, training=record, _bank=bank, **self.facts)
 
     def _examples(

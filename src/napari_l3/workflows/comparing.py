@@ -107,7 +107,7 @@ def compare_sensors(
     """
     check_choice("output", output, ("xyz", "reflectance"))
     methods = [methods] if isinstance(methods, str) else list(methods)
-    for method in methods or [None]:
+    for method in methods or [""]:
         check_choice("method", method, ("basic", *FITTERS))
     named, levels = _by_name(sensors), as_luminances(luminances)
     training, testing = _split_scenes(list(named.values()), scenes, test_scenes)
