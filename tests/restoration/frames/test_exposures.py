@@ -52,6 +52,18 @@ def test_frames_cut_off_at_black_are_not_taken_for_motion():
     assert not find_motion(frames, TIMES, white_level=WHITE, noise=NOISE).any()
 
 
+def test_single_photons_are_not_taken_for_motion(rng):
+    scene = np.exp(rng.uniform(-4, 6, (128, 128)))
+    frames = [np.minimum(rng.poisson(scene * time), 1023) for time in TIMES]
+    for noise in "auto", l3.NoiseModel(gain=1):
+        assert not find_motion(frames, TIMES, noise=noise).any()
+
+
+def test_lines_merge_like_images():
+    merged = merge_exposures([frame.ravel() for frame in expose(STEPS[:64])], TIMES)
+    np.testing.assert_allclose(by_level(merged.reshape(64, -1)).mean(axis=1), LEVELS, rtol=0.02)
+
+
 def moving_square(photo, level):
     scenes = [10 + 100 * photo[:96, :160, 1] for _ in TIMES]
     for number, scene in enumerate(scenes):

@@ -137,7 +137,7 @@ class _Model:
         fitted = np.moveaxis(mean + shared * direction, 0, -1)
         bypass = ~whole
         if source.white is not None:
-            bypass |= grow((window >= source.white).any(axis=-1), _RADIUS)
+            bypass |= grow((window >= source.white).max(axis=-1), _RADIUS)
         bypass = trim(bypass, _RADIUS)
         fitted[bypass] = trim(given, _RADIUS)[bypass]
         return np.moveaxis(mean, 0, -1), shared[0, ..., None] + self.multiplicative, fitted

@@ -29,10 +29,10 @@ def find_white_level(stored: np.ndarray) -> float | None:
     if not finite.size:
         return None
     top = finite.max()
-    hits = np.count_nonzero(finite == top)
+    hits = int(np.count_nonzero(finite == top))
     below = finite[finite < top]
     # A level that is as common as the next one down is just the brightest part of the scene.
-    if not below.size or hits <= max(2 * np.count_nonzero(below == below.max()), 3):
+    if not below.size or hits <= max(2 * int(np.count_nonzero(below == below.max())), 3):
         return None
     return float(top)
 
@@ -98,8 +98,10 @@ class Bracket:
                 continue
             steps = (pair[1] - ratio * pair[0]) / math.hypot(1, ratio)
             for members in np.array_split(np.argsort(level), bins):
-                spread = _spread(steps[members] - np.median(steps[members]))
-                points.append((level[members].mean() * (1 + ratio) / (1 + ratio**2), spread**2))
+                # Where hardly a photon arrives, all steps are 0 and say nothing.
+                if spread := _spread(steps[members]):
+                    mean = level[members].mean() * (1 + ratio) / (1 + ratio**2)
+                    points.append((mean, spread**2))
         return fit_noise(*np.array(points).T) if points else NoiseModel()
 
     def _pair(
@@ -135,4 +137,4 @@ class Bracket:
 def _spread(deviations: np.ndarray) -> float:
     """A standard deviation that ignores outliers, yet is not stepped for whole numbers."""
     sizes = np.abs(deviations)
-    return float(np.sqrt(np.mean(sizes[sizes <= 3 * np.quantile(sizes, 0.75)] ** 2)))
+    return float(np.sqrt(np.mean(sizes[sizes <= 2.5 * np.quantile(sizes, 0.9)] ** 2)))

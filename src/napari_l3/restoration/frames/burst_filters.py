@@ -92,7 +92,7 @@ def learn_filters(
 ) -> BurstFilters:
     """Filters for `camera` from `scenes` ``(y, x, band)``. Flat fields stay exact."""
     rng, bands = np.random.default_rng(0), len(camera.cfa.bands)
-    member = camera.band_maps(np.add(patch_shape(camera), camera.cfa.period) * 2)
+    member = camera.band_maps(tuple(np.add(patch_shape(camera), camera.cfa.period) * 2))
     member = _patches(camera, member)[_MARGIN, _MARGIN, :, None] == np.arange(bands)
     member = member.astype(np.float32)
     sums = _Sums(member, noise, int(np.prod(_block(camera))) * bands)

@@ -66,15 +66,15 @@ def deblur_pair(
     noise = source.noise if source.noise.gain else source.noise.read_sigma * source.scales
     denoised = denoise_bands(short, noise, method="pca", progress=stage(progress, 0, 0.7))
     data = join_bands([less_black(long), denoised])
-    ceiling = np.inf if long.white_level is None else long.white_level - Source.of(long, 0).black
+    ceiling = (np.inf if long.white_level is None else long.white_level) - Source.of(long, 0).black
     crops = np.split(sample_crops(data, cube=True, side=256, count=6), 2, axis=-1)
     good = (np.isfinite(crops[0] + crops[1]) & (crops[0] < ceiling)).all(axis=-1)
     levels = [crop[good].sum(axis=0, dtype=float) / max(good.sum(), 1) for crop in crops]
     if not min(levels[0].min(), levels[1].min()) > 0:
         raise L3Error("A band is dark or clipped throughout, so the exposures cannot be compared.")
     gains = (levels[0] / levels[1]).astype(np.float32)
-    greys = (np.where(good, crop.mean(axis=-1), np.nan) for crop in (crops[0], crops[1] * gains))
-    blur = estimate_blur(*greys, radius)
+    greys = [np.where(good, crop.mean(axis=-1), np.nan) for crop in (crops[0], crops[1] * gains)]
+    blur = estimate_blur(greys[0], greys[1], radius)
     error = _NOISE_LEFT * np.mean(source.variance(levels[1]) * gains**2)
     damping = estimate_noise(crops[0]).variance(levels[0]).mean() / error + _LEAST_DAMPING
     function = partial(_repair, gains, ceiling, blur, _inverse(blur, damping), shape)

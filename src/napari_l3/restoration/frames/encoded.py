@@ -53,7 +53,7 @@ def merge_encoded(
     All bands share their weights, so the hue cannot drift from one exposure to the next.
     """
     grey, luminance = (each.mean(axis=-1, keepdims=True) for each in (encoded, light))
-    used, luminance = used.all(axis=-1, keepdims=True), np.maximum(luminance, 1e-9)
+    used, luminance = used.min(axis=-1, keepdims=True), np.maximum(luminance, 1e-9)
     weights = used * ((grey * (1 - grey)) ** 2 + 1e-12)
     total = np.where(used.any(axis=0), weights.sum(axis=0), np.nan)
     merged = np.exp((weights * np.log(luminance / times[:, None, None, None])).sum(axis=0) / total)

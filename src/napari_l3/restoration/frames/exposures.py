@@ -1,7 +1,7 @@
 """Merging a bracket of exposures (Llanos 2019, 4.2.3; Lukac 2011, chapters 9 and 10)."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from napari_l3.restoration.frames.encoded import (
     linearize,
     merge_encoded,
 )
-from napari_l3.restoration.frames.motion import bracket_reach, moved_in_bracket
+from napari_l3.restoration.frames.motion import SIDE, bracket_reach, moved_in_bracket
 from napari_l3.restoration.frames.stack import Frames, Layout, Stack
 from napari_l3.restoration.neighborhoods import grow, trim
 from napari_l3.sensor.frames import Cube
@@ -53,7 +53,7 @@ def merge_exposures(
     Parameters
     ----------
     frames : list of images, or one stack with the frames on its first axis
-        Mosaics of any CFA, or cubes. A plain frame of three axes or more counts as a cube.
+        Mosaics of any CFA, cubes or lines. A plain frame of three axes or more counts as a cube.
         NumPy data gives NumPy, and lazy data gives lazy Dask.
     exposures : one float a frame, optional
         Those that are None are estimated. If all are, the shortest counts as 1.
@@ -82,12 +82,15 @@ def merge_exposures(
     [[10.0, 200.0]]
     """
     check_number("bloom", bloom, 0, _MOST_BLOOM, whole=True)
+    lines = isinstance(frames, list | tuple | np.ndarray) and _are_lines(frames)
+    frames = [[line] for line in cast(list, frames)] if lines else frames
     stack = Stack.of(frames, white_level=white_level, black_level=black_level, linear=linear)
     merge = _plan(stack, exposures, noise, reference, deghost=deghost, bloom=bloom)
     cube = isinstance(stack.first, Cube)
     bands = stack.data.shape[-1] // stack.layout.count
     merged = map_tiles(merge.operation(merge.values, stack, bands), stack.data, progress=progress)
-    return merged if cube else merged[..., 0]
+    merged = merged if cube else merged[..., 0]
+    return merged[0] if lines else merged
 
 
 def find_motion(
@@ -146,7 +149,7 @@ class _Merge:
         return LocalOperation(function, halo=self.halo, bands=bands, **options)
 
     def motion(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
-        return trim(self._judge(window, y, x)[-1].any(axis=0), self.halo)
+        return trim(self._judge(window, y, x)[-1].max(axis=0), self.halo)
 
     def values(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
         stored, light, ceilings, valid, moved = self._judge(window, y, x)
@@ -196,6 +199,11 @@ class _Merge:
         return _weighted_mean(rates, weights)
 
 
+def _are_lines(frames: Any) -> bool:
+    """Whether these are spectra or scans of a line, with one axis each."""
+    return np.iterable(frames) and all(getattr(each, "ndim", None) == 1 for each in frames)
+
+
 def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = weights.sum(axis=0)
     return (weights * values).sum(axis=0) / np.where(total > 0, total, np.nan)
@@ -240,7 +248,8 @@ def _plan(
     reference = int(times.argmin()) if reference is None else reference
     check_number("reference", reference, 0, len(times) - 1, whole=True)
     model, tolerance = model or bracket.noise(times), None
-    if deghost:
-        share, offset = (0.0, 0.0) if response is None else _ENCODED_TOLERANCE
+    if deghost and min(stack.data.shape[-3:-1]) >= SIDE:
+        rounding = 0.0 if stack.data.dtype.kind == "f" else 0.5
+        share, offset = (0.0, rounding) if response is None else _ENCODED_TOLERANCE
         tolerance = share + bracket.tolerance(times), offset + _BLACK_SIGMAS * model.read_sigma
     return _Merge(layout, times.astype(np.float32), model, response, reference, tolerance, bloom)

@@ -8,9 +8,9 @@ from napari_l3.restoration.denoising.source import TINY
 from napari_l3.restoration.neighborhoods import box_mean, grow
 from napari_l3.sensor.noise import NoiseModel
 
-_SIDE = 5
+SIDE = 5
 _GROWTH = 2
-REACH = _SIDE // 2 + _GROWTH
+REACH = SIDE // 2 + _GROWTH
 _MEAN_SIGMAS = 6.0
 _ENERGY = 4.0
 _MOST_ANCHORS = 6
@@ -23,9 +23,9 @@ def disagreement(step: np.ndarray, variance: np.ndarray, slack: np.ndarray) -> n
     """
     unit = 1 / np.sqrt(variance + (0.25 * slack) ** 2 + TINY)
     step, slack = np.clip(step * unit, -1e3, 1e3), slack * unit
-    mean = np.abs(box_mean(step, _SIDE)) - box_mean(slack, _SIDE)
-    energy = box_mean(step**2 / (1 + slack**2), _SIDE)
-    return grow(((mean > _MEAN_SIGMAS / _SIDE) | (energy > _ENERGY)).any(axis=-1), _GROWTH)
+    mean = np.abs(box_mean(step, SIDE)) - box_mean(slack, SIDE)
+    energy = box_mean(step**2 / (1 + slack**2), SIDE)
+    return grow(((mean > _MEAN_SIGMAS / SIDE) | (energy > _ENERGY)).any(axis=-1), _GROWTH)
 
 
 def bracket_reach(count: int) -> int:

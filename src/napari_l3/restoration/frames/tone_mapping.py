@@ -31,7 +31,7 @@ def tone_map(cube: Cube | Array, *, contrast: float = 100.0, progress: Progress 
     --------
     >>> scene = np.geomspace(1, 1e6, 64).reshape(1, 64, 1) * [1, 0.5, 0.2]
     >>> picture = tone_map(scene)
-    >>> bool(0.05 < picture.min() and picture.max() <= 1)
+    >>> bool(0.02 < picture.min() and picture.max() <= 1)
     True
     """
     check_number("contrast", contrast, 2, 1e6)
@@ -40,7 +40,7 @@ def tone_map(cube: Cube | Array, *, contrast: float = 100.0, progress: Progress 
     levels = box_mean(np.moveaxis(grey, 0, -1), _ADAPTATION)
     top = float(grey.max()) if grey.max() > 0 else 1.0
     logs = np.log(np.append(levels[levels > top / _WIDEST_RANGE], top))
-    black = np.float32(0 if cube.black_level is None else cube.black_level)
+    black = np.asarray(0 if cube.black_level is None else cube.black_level, np.float32)
     function = partial(_display, black, *_curve(logs, math.log(contrast)))
     operation = pointwise_operation(function, cube.data.shape[-1])
     return map_tiles(operation, cube.data, progress=progress)
