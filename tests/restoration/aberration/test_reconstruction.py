@@ -37,7 +37,7 @@ def mosaic(scene):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["warp", "auto", "joint"])
 def test_every_method_halves_the_edge_error(method, scene, mosaic):
     steps = []
     result = correct_aberration(mosaic, DISPERSION, method=method, progress=steps.append)

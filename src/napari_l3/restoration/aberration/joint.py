@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_l3.pipeline.pipeline import _CLIP_MARGIN
 from napari_l3.restoration.aberration import admm
 from napari_l3.restoration.aberration.basis import SpectralBasis
 from napari_l3.restoration.aberration.dispersion import Dispersion
@@ -19,7 +20,6 @@ from napari_l3.training.prior import band_correlation
 from napari_l3.training.survey import Survey
 
 _MOST_COMPONENTS_IN_LARGE_TILES = 8
-_CLIP_MARGIN = 0.995
 
 
 @dataclass(frozen=True, eq=False)

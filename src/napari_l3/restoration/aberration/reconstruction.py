@@ -24,6 +24,8 @@ from napari_l3.training.choosing import NoiseChoice, choose_pipeline
 from napari_l3.training.survey import Survey
 
 METHODS = ("warp", "zones", "joint")
+_MOST_BANDS_FOR_ZONES = 8
+"""With more, the filters grow too large to train one set for each zone."""
 
 _logger = logging.getLogger(__name__)
 
@@ -33,7 +35,7 @@ def correct_aberration(
     dispersion: Dispersion,
     cfa: CFA | str | None = None,
     *,
-    method: str | JointSolver = "joint",
+    method: str | JointSolver = "auto",
     sensitivities: Spectra | None = None,
     wavelengths: ArrayLike | None = None,
     noise: NoiseChoice = "auto",
@@ -47,9 +49,10 @@ def correct_aberration(
 
     Parameters
     ----------
-    method : {"warp", "zones", "joint"} or JointSolver
+    method : {"auto", "warp", "zones", "joint"} or JointSolver
         L3 and then resampling; L3 filters trained for each zone of the field; or a solution
-        through the model of lens and sensor.
+        through the model of lens and sensor. "auto" takes zones for up to eight bands, and the
+        joint solution for more bands or with `sensitivities`.
     sensitivities : Spectra, optional
         One curve a band. The joint method then estimates spectra, and so also removes the smear
         within broad bands.
@@ -73,10 +76,13 @@ def correct_aberration(
             "Get one from `calibrate_dispersion` or `load_dispersion`."
         )
     if not isinstance(method, JointSolver):
-        check_choice("method", method, METHODS)
-    solver = JointSolver() if method == "joint" else method
+        check_choice("method", method, ("auto", *METHODS))
     mosaic, basis = as_mosaic(frame, cfa), None
     cfa = mosaic.require_cfa()
+    if method == "auto":
+        zoned = sensitivities is None and len(cfa.bands) <= _MOST_BANDS_FOR_ZONES
+        method = "zones" if zoned else "joint"
+    solver = JointSolver() if method == "joint" else method
     wavelengths = _check_wavelengths(wavelengths, sensitivities)
     if sensitivities is not None:
         if not isinstance(solver, JointSolver):
