@@ -38,7 +38,7 @@ class SpectralBasis:
                 f"The sensitivities are {sensitivities!r}. Give Spectra with one curve for each "
                 f"of the CFA's {bands} bands, in its order."
             )
-        grid = np.linspace(*sensitivities.wavelengths[[0, -1]], _GRID)
+        grid = np.linspace(sensitivities.wavelengths[0], sensitivities.wavelengths[-1], _GRID)
         curves = np.maximum(sensitivities.at(grid, outside=0), 0)
         if not curves.any(axis=1).all() or not np.ptp(grid):
             raise L3Error("A sensitivity is nowhere above 0. Give each band's measured curve.")

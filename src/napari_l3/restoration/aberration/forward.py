@@ -96,7 +96,7 @@ class Capture:
         for band, paths in enumerate(optics.paths):
             points = np.argwhere(bands == band)
             places = np.array(
-                [points + path.source.at(points + np.float64(origin)) for path in paths]
+                [points + path.source.at(points + np.array(origin, float)) for path in paths]
             )
             inside = ((places >= 1) & (places < np.subtract(bands.shape, 2))).all(axis=(0, 2))
             pixels.append(np.ravel_multi_index(points[inside].T, bands.shape))
@@ -105,7 +105,7 @@ class Capture:
                 rows.append(count + np.arange(len(place)))
                 corners.append(np.ravel_multi_index((path.component, *(whole - 1).T), self.shape))
                 weights.append(np.c_[place - whole, np.full(len(place), path.share)])
-            count += len(pixels[-1])
+            count += int(inside.sum())
         self.pixels = np.concatenate(pixels)
         self._taps = (
             np.concatenate(rows).astype(np.uint32),
@@ -126,7 +126,7 @@ class Capture:
 
 
 @kernel
-def _cubic(t: float) -> tuple[float, float, float, float]:
+def _cubic(t: np.float32) -> tuple[np.float32, ...]:
     """Catmull-Rom weights. The thesis's bilinear ones would make the solver sharpen unevenly."""
     half, one = np.float32(0.5), np.float32(1)
     s = one - t

@@ -56,6 +56,7 @@ class Latent:
         cls,
         dispersion: Dispersion,
         survey: Survey,
+        cfa: CFA,
         basis: SpectralBasis,
         wavelengths: np.ndarray | None,
     ) -> Latent:
@@ -63,7 +64,7 @@ class Latent:
         optics, totals = Optics.of_spectra(basis, dispersion), basis.curves.sum(axis=1)
         response, gains = optics.response, _unit_gains(1 / totals, survey)
         # The priors leave a flat field's spectrum open, so the first guess must be a likely one.
-        likely = (1 + band_correlation(survey.frame.cfa, basis.controls)) @ response.T
+        likely = (1 + band_correlation(cfa, basis.controls)) @ response.T
         entry = likely @ np.linalg.inv(response @ likely + 1e-4 * np.eye(len(response)))
         if wavelengths is None:
             return cls(optics, gains, entry, response / gains[:, None])

@@ -56,13 +56,12 @@ class Laplacian:
 
 
 Prior = Gradient | Laplacian
-PRIORS: dict[str, tuple[Prior, int]] = {
-    f"{name}-l{norm}": (prior, norm)
-    for name, prior in zip(
-        ("gradient", "mixed", "laplacian"), (Gradient(), MixedGradient(), Laplacian()), strict=True
-    )
-    for norm in (1, 2)
+_KINDS: dict[str, Prior] = {
+    "gradient": Gradient(),
+    "mixed": MixedGradient(),
+    "laplacian": Laplacian(),
 }
+PRIORS = {f"{name}-l{norm}": (prior, norm) for name, prior in _KINDS.items() for norm in (1, 2)}
 
 
 def _undo_difference(steps: np.ndarray) -> np.ndarray:

@@ -103,7 +103,7 @@ def correct_aberration(
         if basis is None:
             latent = Latent.of_bands(own, survey)
         else:
-            latent = Latent.of_spectra(dispersion, survey, basis, wavelengths)
+            latent = Latent.of_spectra(dispersion, survey, cfa, basis, wavelengths)
         levels = mosaic.black_sites(), mosaic.white_level
         joint = Joint(latent, solver, operation, cfa, own.shape, *levels)
         weights = choose_weights(joint, rough, preparing)

@@ -122,7 +122,8 @@ def _information(fixed: np.ndarray, moving: np.ndarray, top: float, left: float)
     """The mutual information of `fixed` and the part of `moving` that starts at (top, left)."""
     row, column = int(top), int(left)
     down, across = _spline_weights(top - row), _spline_weights(left - column)
-    joint, line = np.zeros((_BINS, _BINS)), np.empty(fixed.shape[1] + 3)
+    joint: np.ndarray = np.zeros((_BINS, _BINS))
+    line: np.ndarray = np.empty(fixed.shape[1] + 3)
     for y in range(fixed.shape[0]):
         line[:] = 0
         for i in range(4):

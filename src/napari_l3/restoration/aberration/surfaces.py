@@ -65,7 +65,8 @@ def robust_misfit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _spread_out(points: np.ndarray) -> np.ndarray:
     """A bounded number of `points`, each as far as can be from those before."""
-    chosen, gaps = [], np.full(len(points), np.inf)
+    chosen: list[np.ndarray] = []
+    gaps = np.full(len(points), np.inf)
     while len(chosen) < _MOST_KNOTS and gaps.max() > 0:
         chosen.append(points[gaps.argmax()])
         gaps = np.minimum(gaps, np.linalg.norm(points - chosen[-1], axis=1))

@@ -58,7 +58,7 @@ def _one_after_other(
 
 
 @kernel
-def _half_weights(t: float) -> tuple[float, float, float]:
+def _half_weights(t: np.float32) -> tuple[np.float32, ...]:
     """The weights of the samples that lie `t`, ``t + 1`` and ``t + 2`` away."""
     f = np.float32
     far = t * (f(1) - t) * (f(1) - t) * f(1 / 12)

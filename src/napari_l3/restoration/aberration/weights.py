@@ -156,9 +156,9 @@ def _demosaic(joint: Joint, window: np.ndarray, y: int, x: int) -> Criterion:
 def _truth(joint: Joint, window: np.ndarray, y: int, x: int) -> Criterion:
     """Match the right result (equation 3.23)."""
     problem, shape = joint.problem(window, y, x), (*joint.shape, len(joint.latent.exit))
-    if np.shape(truth := joint.solver.truth) != shape:
-        raise L3Error(f"The truth has shape {np.shape(truth)}. Give one of shape {shape}.")
-    return _matching(joint, problem, np.asarray(truth)[y : y + _SIDE, x : x + _SIDE])
+    if (truth := np.asarray(joint.solver.truth)).shape != shape:
+        raise L3Error(f"The truth has shape {truth.shape}. Give one of shape {shape}.")
+    return _matching(joint, problem, truth[y : y + _SIDE, x : x + _SIDE])
 
 
 def _distance(joint: Joint, window: np.ndarray, y: int, x: int) -> Criterion:
