@@ -50,13 +50,14 @@ def write_mosaic(folder, side):
     return path
 
 
-def seconds(function, clock=time.perf_counter):
+def seconds(function):
+    clock = time.process_time if options.processor_time else time.perf_counter
     start = clock()
     function()
     return clock() - start
 
 
-def view(options):
+def view():
     import napari
     from qtpy.QtWidgets import QApplication
 
@@ -71,12 +72,17 @@ def view(options):
         return run(self, window, y, x)
 
     def draw():
-        for _ in range(2):  # The first drawing asks for the level, and the second shows it.
-            viewer.window._qt_viewer.canvas.native.repaint()
-            QApplication.processEvents()
+        """Fetch what the view needs, as napari does on drawing, and then paint it once."""
+        viewer.window._qt_viewer.canvas.on_draw(None)
+        viewer.window._qt_viewer.canvas.native.repaint()
+        QApplication.processEvents()
 
     def pan(step):
-        viewer.camera.center = (0, viewer.camera.center[1], viewer.camera.center[2] + step)
+        viewer.scene.camera.center = (
+            0,
+            viewer.scene.camera.center[1],
+            viewer.scene.camera.center[2] + step,
+        )
         draw()
 
     with tempfile.TemporaryDirectory() as folder:
@@ -90,7 +96,7 @@ def view(options):
         print(f"first picture: {opening:.2f} s, kernel on {len(tiles)} of {total:.0f} tiles")
         if options.screenshots:
             viewer.screenshot(options.screenshots / "whole.png", canvas_only=False, flash=False)
-        viewer.camera.zoom = 1
+        viewer.scene.camera.zoom = 1
         print(f"zoom to 1:1: {seconds(draw):.2f} s")
         print(f"redraw, nothing new: {1000 * np.median([seconds(draw) for _ in range(5)]):.0f} ms")
         for step in 100, 500, 2000:
@@ -102,7 +108,7 @@ def view(options):
         viewer.close()
 
 
-def export(options):
+def export():
     """The whole command, in a process of its own. The small run compiles the kernels."""
     for side in 2000, 10_000, options.side or 31_624:
         with tempfile.TemporaryDirectory() as folder:
@@ -118,7 +124,7 @@ def export(options):
         )
 
 
-def threads(options):
+def threads():
     """Each route delivers the whole result as one NumPy array. The best of five runs counts."""
     import dask.array as da
 
@@ -130,12 +136,14 @@ def threads(options):
     from_file, from_dask = map(pipeline.apply, (as_lazy(mosaic), da.from_array(mosaic, 1024)))
     routes = {
         "bare kernel": lambda count: pipeline.apply(mosaic, workers=count),
+        "lazy, stored chunk by chunk": lambda count: from_file.store(
+            np.empty(from_file.shape, np.float32), lock=False, num_workers=count
+        ),
         "lazy, as from a file": lambda count: from_file.compute(num_workers=count),
         "lazy, from a Dask array": lambda count: from_dask.compute(num_workers=count),
     }
-    clock = time.process_time if options.processor_time else time.perf_counter
     runs = [
-        [[seconds(lambda f=f, n=n: f(n), clock) for n in (1, 2)] for f in routes.values()]
+        [[seconds(lambda f=f, n=n: f(n)) for n in (1, 2)] for f in routes.values()]
         for _ in range(5)
     ]
     best = np.min(runs, axis=0)
@@ -146,7 +154,7 @@ def threads(options):
         )
 
 
-def graph(options):
+def graph():
     import dask.array as da
 
     class Counted:
@@ -180,6 +188,6 @@ if __name__ == "__main__":
     parser.add_argument("--suffix", default=".ome.zarr", help="export: the format")
     parser.add_argument("--output", default="srgb", help="export: srgb or bands")
     parser.add_argument("--screenshots", type=Path, help="view: a folder for two pictures")
-    parser.add_argument("--processor-time", action="store_true", help="threads: on a busy machine")
+    parser.add_argument("--processor-time", action="store_true", help="for a busy machine")
     options = parser.parse_args()
-    commands[options.command](options)
+    commands[options.command]()

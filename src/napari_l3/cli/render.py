@@ -63,7 +63,7 @@ def render(
     check_dtype(dtype, require_format(target.name if single else f".{suffix.lstrip('.')}"))
     count_workers(workers)
     parse_hints(hints)
-    choices = {"output": output, "quality": quality, "noise": parse_noise(noise)}
+    choices: dict[str, Any] = {"output": output, "quality": quality, "noise": parse_noise(noise)}
     choices["pipeline"] = pipeline and load(pipeline)
 
     def render_file(source: Path, result: Path, progress: Progress) -> None:
@@ -127,13 +127,18 @@ def _messages_on_success() -> Iterator[None]:
     """In a log, a file that fails leaves its error alone. A terminal hears everything at once."""
     logger, held = logging.getLogger("napari_l3"), list[logging.LogRecord]()
     handlers = [] if sys.stderr.isatty() else list(logger.handlers)
+
+    def hold(record: logging.LogRecord) -> bool:
+        held.append(record)
+        return False
+
     for handler in handlers:
-        handler.addFilter(held.append)
+        handler.addFilter(hold)
     try:
         yield
     finally:
         for handler in handlers:
-            handler.removeFilter(held.append)
+            handler.removeFilter(hold)
     for record in dict.fromkeys(held):
         for handler in handlers:
             handler.handle(record)

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from itertools import product
 from typing import TypeVar
 
@@ -60,6 +61,7 @@ def map_threads(
     No more than `ahead` items a thread are taken before their results are, which bounds memory.
     """
     workers = count_workers(workers)
+    _keep_freed_memory()
     if workers == 1:
         yield from map(function, items)
         return
@@ -74,6 +76,15 @@ def map_threads(
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each tile's memory to the system, only to fault it in again.
+
+    It keeps twice the largest block that was ever freed, for blocks of up to 32 MiB.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def count_workers(workers: int | None = None) -> int:

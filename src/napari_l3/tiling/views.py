@@ -6,7 +6,7 @@ build a task for every frame of a time-lapse at each step, and send each look to
 
 from functools import partial
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import dask.array as da
 import numpy as np
@@ -63,8 +63,9 @@ class BandPlanes(Computed):
 class _PartLayer(GridLayer):
     def __init__(self, image: Computed, picks: _Picks) -> None:
         steps = *(1,) * len(image.leading), *SCREEN_TILE, *image.band_shape
-        kept = ((pick, step) for pick, step in zip(picks, steps, strict=True) if _is_kept(pick))
-        super().__init__(image, tuple(split_evenly(*each) for each in kept), image.dtype)
+        pairs = zip(picks, steps, strict=True)
+        chunks = tuple(split_evenly(pick, step) for pick, step in pairs if _is_kept(pick))
+        super().__init__(image, chunks, image.dtype)
         self.image, self.picks = image, picks
 
     def task(self, key: tuple, box: tuple[slice, ...]) -> Task:
@@ -74,7 +75,7 @@ class _PartLayer(GridLayer):
         return self.image if array.shape == self.image.shape else None
 
 
-def _is_kept(pick: int | range) -> Any:
+def _is_kept(pick: int | range) -> TypeGuard[range]:
     return isinstance(pick, range)
 
 
@@ -99,5 +100,5 @@ def _load(picks: Any, image: Computed) -> np.ndarray:
     result = np.empty([len(span) for span in spans], image.dtype)
     planes = result.reshape(-1, *result.shape[y_axis:])
     for plane, index in zip(planes, product(*spans[:y_axis]), strict=True):
-        plane[...] = image.read(index, (rows, columns))[(..., *bands)]
+        plane[...] = image.read(index, (rows, columns))[..., bands[0] if bands else slice(None)]
     return result.reshape([len(pick) for pick in picks if _is_kept(pick)])

@@ -11,7 +11,7 @@ from napari_l3.tiling.regions import Computed, Index, Region
 from napari_l3.tiling.windows import fold
 
 _CFA = CFA.parse("RGGB")
-_RESPONSE = np.float32([0.5, 1, 0.65])
+_RESPONSE = np.array([0.5, 1, 0.65], np.float32)
 _BLACK, _WHITE, _FULL_LIGHT = 64, 4095, 3600
 _NOISE_SIDE, _READ_SIGMA, _GAIN = 509, 2, 0.25
 
@@ -54,12 +54,12 @@ class _Slide(Computed):
         bands = _cross(_CFA.pattern, rows % 2, columns % 2)
         scale = (side - 1) / max(self.plane)
         (top, down), (left, right) = (np.divmod(lines * scale, 1) for lines in (rows, columns))
-        top, left, down = top.astype(int), left.astype(int), np.float32(down)[:, None, None]
+        top, left, down = top.astype(int), left.astype(int), down.astype(np.float32)[:, None, None]
         part = self.density[:, left[0] : left[-1] + 2]
         strip = (part[top] * (1 - down) + part[top + 1] * down).reshape(len(rows), -1)
         places = 3 * (left - left[0]) + bands
         near, far = (np.take_along_axis(strip, places + step, axis=1) for step in (0, 3))
-        density = (near + (far - near) * np.float32(right)) * (0.5 + 0.5 * detail)
+        density = (near + (far - near) * right.astype(np.float32)) * (0.5 + 0.5 * detail)
         signal = _FULL_LIGHT * _RESPONSE[bands] * np.exp(-density)
         noise = _cross(self.noise, rows % _NOISE_SIDE, columns % _NOISE_SIDE)
         signal += noise * np.sqrt(_READ_SIGMA**2 + _GAIN * signal)

@@ -61,7 +61,9 @@ def show_mosaic(mosaic: Mosaic) -> Shown:
     if mosaic.cfa is None:
         coarse = _coarse_levels(image, _stored_levels(mosaic), _UNKNOWN_CFA_REACH)
     else:
-        shares = np.float32(np.bincount(mosaic.cfa.pattern.ravel()) / mosaic.cfa.pattern.size)
+        shares = (
+            np.bincount(mosaic.cfa.pattern.ravel()).astype(np.float32) / mosaic.cfa.pattern.size
+        )
         grey = partial(_mean_of_bands, shares, image.dtype)
         coarse = [map_pixels(grey, cells, (), image.dtype) for cells in _cell_levels(mosaic)]
     first = mosaic.data if isinstance(mosaic.data, np.ndarray) else View.of(_kept(image))
@@ -78,9 +80,9 @@ def show_result(plan: Plan) -> Shown:
         black = np.bincount(pattern, frame.black_sites().ravel()) / np.bincount(pattern)
     else:
         colors = _coarse_levels(as_computed(frame.data, cube=True), _stored_levels(frame))
-        black = 0 if frame.black_level is None else frame.black_level
+        black = np.asarray(0 if frame.black_level is None else frame.black_level)
     first = Applied(plan.operation(), frame.data)
-    flat = partial(_flat_result, plan.from_colors, np.float32(black))
+    flat = partial(_flat_result, plan.from_colors, black.astype(np.float32))
     levels = [first, *(map_pixels(flat, level, first.band_shape) for level in colors)]
     cached = [Cached(level) for level in levels]
     result = plan.describe(with_levels(cached))

@@ -17,7 +17,7 @@ from napari_l3.io.record import make_record
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.tiling.regions import CHUNK, Computed, fit_chunk
 
-_TILE = 512
+_TILE, _LARGEST_BLOCK = 512, 4096
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
@@ -81,7 +81,7 @@ class Job:
         sides = [fit_chunk(CHUNK, self.bands)] * 2
         if is_dask(self.frame.data):
             chunks = map(max, self.frame.data.chunks[len(self.image.leading) :][:2])
-            sides = [max(chunk, sides[0] // chunk * chunk) for chunk in chunks]
+            sides = [min(max(n, sides[0] // n * n), _LARGEST_BLOCK) for n in chunks]
         return round_up(sides[0], tile[0]), round_up(sides[1], tile[1])
 
     def time_and_depth(self) -> str:

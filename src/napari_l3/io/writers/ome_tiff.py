@@ -25,7 +25,7 @@ _TYPES = {"float32": "float", "float64": "double"}
 def write(job: Job) -> None:
     image, shapes = job.image, level_shapes(job)
     # Slide viewers show interleaved samples as a picture, and planes as channels to measure.
-    picture = job.is_rgb and not job.frame.linear and image.dtype.kind == "u"
+    picture = job.is_rgb and not (job.frame.linear or job.wavelengths) and image.dtype.kind == "u"
     samples = 3 if picture else 1
     pages = math.prod(image.leading) * job.bands // samples
     description = _ome_xml(job, samples, pages)
@@ -79,7 +79,7 @@ def _ome_xml(job: Job, samples: int, pages: int) -> bytes:
         )
         if names and samples == 1:
             channel.set("Name", names[band])
-        if wavelengths and samples == 1:
+        if wavelengths:
             channel.set("EmissionWavelength", number_text(wavelengths[band]))
             channel.set("EmissionWavelengthUnit", "nm")
     SubElement(pixels, "TiffData", IFD="0", PlaneCount=str(pages))

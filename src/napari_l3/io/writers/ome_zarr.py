@@ -80,7 +80,7 @@ def _attributes(job: Job, stored: str, levels: list[_Level]) -> dict[str, Any]:
         datasets.append({"path": str(number), "coordinateTransformations": steps})
     name = job.target.name.partition(".")[0]
     pyramid = {"version": "0.4", "name": name, "type": "mean", "axes": axes, "datasets": datasets}
-    attributes = {"multiscales": [pyramid], RECORD_KEY: job.record}
+    attributes: dict[str, Any] = {"multiscales": [pyramid], RECORD_KEY: job.record}
     if job.image.cube:
         channels = _channels(job, levels[-1])
         attributes["omero"] = {"version": "0.4", "channels": channels, "rdefs": {"model": "color"}}

@@ -72,6 +72,8 @@ def _open_journal(job: Job, folder: Path) -> Journal:
             changed, done = ["format"], 1
         if done and not changed:
             _logger.info("Resuming %s after %d blocks.", job.target.name, done)
+            for half_written in folder.rglob("*.partial"):
+                half_written.unlink()
             return Journal(folder, fingerprints, done)
         if done and not job.overwrite:
             raise L3Error(

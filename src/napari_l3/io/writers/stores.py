@@ -48,7 +48,7 @@ def put_flat(
     with path.open("r+b") as stream:
         for start, run in zip(starts.tolist(), block.reshape(len(starts), -1), strict=True):
             stream.seek(start)
-            stream.write(run)
+            stream.write(run.data)
 
 
 class Level(Computed):
@@ -97,4 +97,4 @@ class TiledLevel(Level):
             yield np.moveaxis(tiles, 0, 2).reshape(*self.tile_shape[1:3], *self.band_shape)
 
     def _offsets(self, index: Index, piece: Piece) -> list[int]:
-        return self.offsets[*index, :, *piece.cell].tolist()
+        return self.offsets[index][:, piece.cell[0], piece.cell[1]].tolist()
