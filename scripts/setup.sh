@@ -24,7 +24,7 @@ install_package() {
   [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
   if ! cmp -s "$root/pyproject.toml" "$stamp"; then
     echo "Installing napari-l3[$1] into $venv" >&2
-    "$venv/bin/pip" install --quiet --no-compile --editable "$root[$1]"
+    "$venv/bin/pip" install --quiet --editable "$root[$1]"
     cp "$root/pyproject.toml" "$stamp"
   fi
   export PATH=$venv/bin:$PATH

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 # Test processes already fill the cores.
@@ -49,3 +50,9 @@ def other_photo():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def display():
+    if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
+        pytest.skip("needs a display; scripts/test provides one")

@@ -9,6 +9,8 @@ from .io.readers.imec_calibration import read_calibration as read_calibration
 from .io.reading import examine as examine
 from .io.reading import read as read
 from .io.reading import save_sidecar as save_sidecar
+from .io.sensor_file import read_sensor as read_sensor
+from .io.sensor_file import write_sensor as write_sensor
 from .io.spectra import read_spectra as read_spectra
 from .io.writing import write as write
 from .pipeline.pipeline import Pipeline as Pipeline
@@ -19,6 +21,12 @@ from .sensor.frames import Mosaic as Mosaic
 from .sensor.noise import NoiseModel as NoiseModel
 from .sensor.spectra import Spectra as Spectra
 from .training.from_cubes import train as train
+from .training.from_labels import predict_labels as predict_labels
+from .training.from_labels import train_from_labels as train_from_labels
+from .training.from_sensor import train_for_sensor as train_for_sensor
+from .training.thesis import ThesisFitter as ThesisFitter
+from .workflows.chart import fit_chart as fit_chart
+from .workflows.comparing import compare_sensors as compare_sensors
 from .workflows.images import choose_pipeline as choose_pipeline
 from .workflows.images import correct as correct
 from .workflows.images import demosaic as demosaic

@@ -40,6 +40,13 @@ def test_bands_are_those_of_the_library(raw, tmp_path):
     )
 
 
+def test_a_dark_frame_is_subtracted(raw, tmp_path):
+    write_dng(dark := tmp_path / "dark.dng", np.full((256, 256), 30), l3.CFA.parse("GRBG"))
+    assert run("render", raw, tmp_path / "out.tif", "--output", "bands", "--dark", dark) == 0
+    shift = l3.demosaic(l3.read(raw)) - imagecodecs.imread(tmp_path / "out.tif")
+    assert np.median(shift) == pytest.approx(30, abs=1)
+
+
 def test_nothing_is_overwritten_unasked(raw, tmp_path, capsys):
     (target := tmp_path / "out.png").write_text("mine")
     assert run("render", raw, target) == 1

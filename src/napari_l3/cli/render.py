@@ -31,8 +31,14 @@ def render(
     ],
     pipeline: Annotated[Path | None, Option(help="A .l3 file to use.")] = None,
     quality: Annotated[str, Option(help="fast or best.")] = "fast",
-    output: Annotated[str, Option(help="srgb to look at, or bands to measure with.")] = "srgb",
+    output: Annotated[
+        str, Option(help="srgb to look at; bands or polarization to measure with.")
+    ] = "srgb",
     noise: Noise = "auto",
+    dark: Annotated[Path | None, Option(help="A dark frame, or a stack of them.")] = None,
+    flat: Annotated[Path | None, Option(help="A flat field. The units stay.")] = None,
+    white_reference: Annotated[Path | None, Option(help="Divide by it, for reflectance.")] = None,
+    repair: Annotated[bool, Option("--repair", help="Fill in dead and hot pixels.")] = False,
     dtype: Annotated[
         str | None, Option(help="The stored type. By default uint8 for srgb, or else float32.")
     ] = None,
@@ -65,10 +71,14 @@ def render(
     parse_hints(hints)
     choices: dict[str, Any] = {"output": output, "quality": quality, "noise": parse_noise(noise)}
     choices["pipeline"] = pipeline and load(pipeline)
+    references = {"dark": dark, "flat": flat, "white_reference": white_reference}
+    choices |= {name: read(path, **hints) for name, path in references.items() if path}
+    choices["repair"] = repair
 
     def render_file(source: Path, result: Path, progress: Progress) -> None:
         with _messages_on_success():
-            check_output(result, [source.expanduser()], overwrite=overwrite)
+            inputs = [path.expanduser() for path in (source, *references.values()) if path]
+            check_output(result, inputs, overwrite=overwrite)
             planning = stage(progress, 0, _PLANNING_SHARE)
             plan = make_plan(read(source, **hints), progress=planning, **choices)
             writing = stage(progress, _PLANNING_SHARE, 1)

@@ -20,15 +20,13 @@ from napari_l3.pipeline.runner import Runner
 from napari_l3.pipeline.tile import Scale
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, find_shift, repeat_pattern
-from napari_l3.sensor.frames import Mosaic, as_mosaic
+from napari_l3.sensor.frames import CLIP_MARGIN, Mosaic, as_mosaic
 from napari_l3.sensor.noise import NoiseModel, check_noise
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import Window
 
 QUALITIES = "fast", "best"
-_CLIP_MARGIN = 0.995
-"""Sensors stop a little short of their nominal white level."""
 
 
 class PixelFilter(NamedTuple):
@@ -160,7 +158,7 @@ class Pipeline:
         cfa, black, own = mosaic.require_cfa(), mosaic.black_sites(), self._bank.geometry.cfa
         shift, clip_level = self._find_shift(cfa), None
         if mosaic.white_level is not None and self.linear and ceilings is None:
-            clip_level = float(black.max() + _CLIP_MARGIN * (mosaic.white_level - black.max()))
+            clip_level = float(black.max() + CLIP_MARGIN * (mosaic.white_level - black.max()))
         black = repeat_pattern(black, own.period, (-shift[0], -shift[1]))
         ceiling = np.inf if ceilings is None else ceilings[own.pattern] + black
         scale = Scale(own, self._tone or Tone.plain(len(own.bands)), black, ceiling)

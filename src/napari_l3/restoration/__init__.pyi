@@ -1,4 +1,9 @@
 from .aberration.calibration import calibrate_dispersion as calibrate_dispersion
+from .aberration.dispersion import Dispersion as Dispersion
+from .aberration.dispersion import load_dispersion as load_dispersion
+from .aberration.reconstruction import correct_aberration as correct_aberration
+from .aberration.sensitivities import relative_sensitivities as relative_sensitivities
+from .aberration.solver import JointSolver as JointSolver
 from .denoising.bands import denoise_bands as denoise_bands
 from .denoising.color_lines import color_lines as color_lines
 from .denoising.color_model import fit_color_model as fit_color_model

@@ -1,10 +1,10 @@
 """How to show bands in colour where the file has no colour matrix."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
+from napari_l3.sensor.colorimetry import colour_science
 from napari_l3.sensor.srgb import SRGB_TO_XYZ
 
 _PASSES = {"R": "R", "G": "G", "B": "B", "C": "GB", "M": "RB", "Y": "RG", "W": "RGB", "P": "RGB"}
@@ -50,9 +50,7 @@ def filter_passes(names: Sequence[str]) -> np.ndarray | None:
 
 def _observer_matrix(wavelengths: np.ndarray) -> np.ndarray:
     """Take the bands for samples of a reflectance, seen in daylight."""
-    with warnings.catch_warnings(action="ignore"):
-        import colour
-
+    colour = colour_science()
     grid = np.arange(380, 781, 5.0)
     observer = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][grid]
     lit = observer * colour.SDS_ILLUMINANTS["D65"][grid][:, None]

@@ -12,6 +12,9 @@ from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
 
+CLIP_MARGIN = 0.995
+"""Sensors stop a little short of their nominal white level."""
+
 F = TypeVar("F", bound="Frame")
 
 

@@ -1,3 +1,4 @@
+from .aberration import aberrated_beads as aberrated_beads
 from .camera import capture as capture
 from .camera import ideal_image as ideal_image
 from .camera import response as response

@@ -29,7 +29,8 @@ class Survey:
         frame = self.frame
         if isinstance(frame, Cube):
             black = 0 if frame.black_level is None else frame.black_level
-            return sample_crops(frame.data, cube=True) - np.float32(black)
+            side = min(96, max(int(96 * (32 / frame.data.shape[-1]) ** 0.5), 8))
+            return sample_crops(frame.data, cube=True, side=side) - np.float32(black)
         crops = sample_crops(frame.data, frame.require_cfa().period)
         return crops - repeat_pattern(frame.black_sites(), crops.shape[1:], (0, 0))
 

@@ -9,7 +9,7 @@ from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.defects import mark_defects
 from napari_l3.sensor.cfa import repeat_pattern
-from napari_l3.sensor.frames import Cube, Frame, Mosaic
+from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Frame, Mosaic
 from napari_l3.sensor.noise import NoiseModel
 from napari_l3.training.survey import Survey
 
@@ -17,7 +17,6 @@ F = TypeVar("F", bound=Mosaic | Cube)
 Reference: TypeAlias = Frame | Array | None
 
 _DEAD_RESPONSE = 0.02
-_CLIP_MARGIN = 0.995
 
 
 def correct_frame(
@@ -74,7 +73,7 @@ def _level(frame: F, dark: Reference, light: Reference, keep_units: bool) -> tup
             ceiling *= float(np.max((means if keep_units else 1) / weakest))
     if ceiling is not None and frame.white_level is not None:
         # Clipped samples must still be seen as clipped, wherever they lie.
-        signal = np.where(data >= _CLIP_MARGIN * frame.white_level, np.float32(ceiling), signal)
+        signal = np.where(data >= CLIP_MARGIN * frame.white_level, np.float32(ceiling), signal)
     balance = frame.white_balance if keep_units else np.ones(len(means))
     corrected = replace(
         frame, data=signal, black_level=None, white_level=ceiling, white_balance=balance

@@ -7,7 +7,7 @@ from pathlib import Path
 from napari_l3.pipeline.pipeline import Pipeline, load
 from napari_l3.sensor.cfa import CFA, find_shift
 
-SHIPPED_CFAS = ("bayer",)
+SHIPPED_CFAS = "bayer", "xtrans"
 
 
 def shipped_path(name: str) -> Path:

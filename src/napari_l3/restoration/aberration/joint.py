@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from napari_l3.pipeline.pipeline import _CLIP_MARGIN
 from napari_l3.restoration.aberration import admm
 from napari_l3.restoration.aberration.basis import SpectralBasis
 from napari_l3.restoration.aberration.dispersion import Dispersion
 from napari_l3.restoration.aberration.forward import Capture, Optics
 from napari_l3.restoration.aberration.solver import JointSolver
 from napari_l3.sensor.cfa import CFA, repeat_pattern
+from napari_l3.sensor.frames import CLIP_MARGIN
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.training.prior import band_correlation
 from napari_l3.training.survey import Survey
@@ -138,7 +138,7 @@ class Joint:
         )
         usable = rows[:, None] & columns & np.isfinite(raw)
         if self.white is not None:
-            usable &= raw < _CLIP_MARGIN * self.white
+            usable &= raw < CLIP_MARGIN * self.white
         bands = np.where(usable, bands, -1)
         capture = Capture(latent.optics, bands, origin)
         return Problem(samples.astype(np.float32), bands, origin, start, holes, capture)
