@@ -6,15 +6,45 @@ contributions:
     - id: napari-l3.get_reader
       title: Open a raw mosaic or a spectral cube
       python_name: napari_l3.plugin.reader:get_reader
-    - id: napari-l3.bayer_histology
-      title: Bayer histology sample
-      python_name: napari_l3.plugin.samples:bayer_histology
-    - id: napari-l3.apply
-      title: Apply
-      python_name: napari_l3.plugin.apply:ApplyPanel
     - id: napari-l3.write_image
       title: Save with wavelengths, pixel size and how it was made
       python_name: napari_l3.plugin.writers:write_image
+    - id: napari-l3.bayer_histology
+      title: Bayer histology sample
+      python_name: napari_l3.plugin.samples:bayer_histology
+    - id: napari-l3.low_light_rgbw
+      title: Low-light RGBW sample
+      python_name: napari_l3.plugin.samples:low_light_rgbw
+    - id: napari-l3.snapshot_4x4
+      title: 4x4 snapshot frame sample
+      python_name: napari_l3.plugin.samples:snapshot_4x4
+    - id: napari-l3.aberrated_beads
+      title: Aberrated beads sample
+      python_name: napari_l3.plugin.samples:aberrated_beads
+    - id: napari-l3.gigapixel_slide
+      title: Gigapixel slide sample
+      python_name: napari_l3.plugin.samples:gigapixel_slide
+    - id: napari-l3.open
+      title: Open
+      python_name: napari_l3.plugin.panels.open:OpenPanel
+    - id: napari-l3.apply
+      title: Apply
+      python_name: napari_l3.plugin.panels.apply:ApplyPanel
+    - id: napari-l3.train
+      title: Train
+      python_name: napari_l3.plugin.panels.train:TrainPanel
+    - id: napari-l3.inspect
+      title: Inspect
+      python_name: napari_l3.plugin.panels.inspect:InspectPanel
+    - id: napari-l3.design_sensor
+      title: Design a sensor
+      python_name: napari_l3.plugin.panels.design:DesignPanel
+    - id: napari-l3.spectra
+      title: Spectra
+      python_name: napari_l3.plugin.panels.spectra:SpectraPanel
+    - id: napari-l3.restore
+      title: Restore
+      python_name: napari_l3.plugin.panels.restore:RestorePanel
   readers:
     - command: napari-l3.get_reader
       accepts_directories: true
@@ -36,6 +66,46 @@ contributions:
     - command: napari-l3.bayer_histology
       key: bayer_histology
       display_name: Bayer histology (simulated)
+    - command: napari-l3.low_light_rgbw
+      key: low_light_rgbw
+      display_name: Low-light RGBW (simulated)
+    - command: napari-l3.snapshot_4x4
+      key: snapshot_4x4
+      display_name: 4x4 snapshot frame (simulated)
+    - command: napari-l3.aberrated_beads
+      key: aberrated_beads
+      display_name: Aberrated beads (simulated)
+    - command: napari-l3.gigapixel_slide
+      key: gigapixel_slide
+      display_name: Gigapixel slide (simulated)
   widgets:
+    - command: napari-l3.open
+      display_name: Open
     - command: napari-l3.apply
       display_name: Apply
+    - command: napari-l3.train
+      display_name: Train
+    - command: napari-l3.inspect
+      display_name: Inspect
+    - command: napari-l3.design_sensor
+      display_name: Design a sensor
+    - command: napari-l3.spectra
+      display_name: Spectra
+    - command: napari-l3.restore
+      display_name: Restore
+  menus:
+    napari/file/io_utilities:
+      - command: napari-l3.open
+    napari/file/acquire:
+      - command: napari-l3.design_sensor
+    napari/layers/filter:
+      - command: napari-l3.apply
+      - command: napari-l3.train
+      - command: napari-l3.restore
+    napari/layers/register:
+      - command: napari-l3.restore
+    napari/layers/measure:
+      - command: napari-l3.inspect
+      - command: napari-l3.spectra
+    napari/layers/classify:
+      - command: napari-l3.spectra

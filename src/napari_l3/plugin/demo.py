@@ -1,20 +1,26 @@
 """The window of ``napari-l3 demo``."""
 
 import sys
+from pathlib import Path
 
 import napari
 from qtpy.QtWidgets import QApplication
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.reading import can_read, read
+from napari_l3.plugin.panels.apply import ApplyPanel
+from napari_l3.plugin.scripting import add_frame
 
 
 def open_demo(viewer: napari.Viewer, file: str | None = None) -> None:
     """Show a mosaic beside its result, with the Apply panel."""
+    ApplyPanel.reveal(viewer)
     if file is None:
         viewer.open_sample("napari-l3", "bayer_histology")
-    else:
+    elif can_read(file):
         viewer.open(file, plugin="napari-l3")
-    viewer.window.add_plugin_dock_widget("napari-l3", "Apply")
+    else:
+        add_frame(viewer, read(file), name=Path(file).stem)
     viewer.canvas.grid.enabled = True
     QApplication.processEvents()  # The view is fitted to the canvas, so lay that out first.
     viewer.reset_view()

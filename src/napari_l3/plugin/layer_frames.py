@@ -13,6 +13,7 @@ from napari_l3.plugin.placement import BAND_LABEL, Placement, pixel_size_of, sel
 from napari_l3.sensor.frames import Cube, Mosaic, with_facts
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.regions import as_computed
+from napari_l3.workflows.plan import Plan
 from napari_l3.workflows.viewing import with_levels
 
 ORIGIN_KEY = "l3_origin"
@@ -21,10 +22,11 @@ _BAND_LABELS = BAND_LABEL, "bands", "c", "channel", "wavelength"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Origin:
-    """The `frame` behind a layer of ours, and the array that the layer was given for it."""
+    """The `frame` behind a layer of ours, the array `shown` for it, and any `plan` that made it."""
 
     frame: Mosaic | Cube
     shown: Array
+    plan: Plan | None = None
 
     def __deepcopy__(self, memo: dict) -> "Origin":
         return self
@@ -52,8 +54,20 @@ def frame_of(layer: Any, *, band_axis: int | None = None) -> Mosaic | Cube:
 
 def layer_placement(layer: Any, *, band_axis: int | None = None) -> Placement:
     """Puts a result of ``frame_of(layer)`` exactly over `layer`."""
+    return select_axes(layer.as_layer_data_tuple()[1], frame_axes(layer, band_axis=band_axis))
+
+
+def origin_of(layer: Any) -> Origin | None:
+    """What we put into `layer`, unless its pixels have been replaced since."""
+    origin, data = layer.metadata.get(ORIGIN_KEY), layer.data[0] if layer.multiscale else layer.data
+    return origin if isinstance(origin, Origin) and origin.is_behind(data) else None
+
+
+def frame_axes(layer: Any, *, band_axis: int | None = None) -> list[int]:
+    """The layer's axes that are not its bands, and so index ``frame_of(layer)``."""
     data, options, _ = layer.as_layer_data_tuple()
-    return _placement(options, _find_band_axis(_levels(data, options)[0], options, band_axis))
+    bands = _find_band_axis(_levels(data, options)[0], options, band_axis)
+    return [axis for axis in range(layer.ndim) if axis != bands]
 
 
 def frame_from(

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.io.writers.job import has_rgb_bands
 from napari_l3.plugin.layer_frames import ORIGIN_KEY, Origin, frame_of, layer_placement
 from napari_l3.plugin.placement import (
@@ -16,6 +17,7 @@ from napari_l3.plugin.placement import (
 )
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.workflows.plan import Plan, make_plan
+from napari_l3.workflows.previewing import prefetch
 from napari_l3.workflows.viewing import Shown, show_cube, show_mosaic, show_result
 
 __all__ = [
@@ -26,6 +28,7 @@ __all__ = [
     "frame_placement",
     "layer_placement",
     "mosaic_layer",
+    "prefetched",
     "put_layer",
     "result_layer",
 ]
@@ -35,22 +38,42 @@ LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 _logger = logging.getLogger(__name__)
 
 
-def frame_layers(frame: Mosaic | Cube, name: str) -> list[LayerData]:
-    """The layers of an opened frame: its values, and on top a picture where colour is known."""
+def frame_layers(
+    frame: Mosaic | Cube,
+    name: str,
+    placement: Placement | None = None,
+    *,
+    false_color: bool = False,
+    progress: Progress = silent,
+) -> list[LayerData]:
+    """The layers of a frame: its values, and on top a picture where colour is known.
+
+    With `false_color`, any cube of several bands gets a picture.
+    """
     if isinstance(frame, Cube):
         colored = frame.band_names and has_rgb_bands(frame)
+        colored = colored or (false_color and frame.data.shape[-1] > 1)
         wanted = frame.linear and (colored or frame.color_matrix is not None)
     else:
         wanted = frame.cfa is not None and len(frame.cfa.bands) > 1
     pictures = []
     if wanted:
         try:
-            plan = make_plan(frame, output="srgb")
-            frame, pictures = plan.frame, [result_layer(plan, f"{name} L3")]
+            plan = make_plan(frame, output="srgb", progress=progress)
+            frame, pictures = plan.frame, [result_layer(plan, f"{name} L3", placement)]
         except L3Error as error:
             _logger.warning("%s is shown without a picture. %s", name, error)
-    values = cube_layer(frame, name) if isinstance(frame, Cube) else mosaic_layer(frame, name)
-    return [values, *pictures]
+    if isinstance(frame, Cube):
+        return [cube_layer(frame, name, placement), *pictures]
+    return [mosaic_layer(frame, name, placement), *pictures]
+
+
+def prefetched(layers: list[LayerData], progress: Progress = silent) -> list[LayerData]:
+    """`layers`, once all that napari would compute on adding them is in the cache."""
+    for done, (data, options, _) in enumerate(layers):
+        part = stage(progress, done / len(layers), (done + 1) / len(layers))
+        prefetch(data if options["multiscale"] else [data], rgb=options["rgb"], progress=part)
+    return layers
 
 
 def mosaic_layer(mosaic: Mosaic, name: str, placement: Placement | None = None) -> LayerData:
@@ -63,7 +86,7 @@ def result_layer(plan: Plan, name: str, placement: Placement | None = None) -> L
 
     With ``layer_placement(source)`` as `placement` it lies exactly over that layer.
     """
-    return _layer(show_result(plan), name, placement)
+    return _layer(show_result(plan), name, placement, plan)
 
 
 def cube_layer(
@@ -112,13 +135,15 @@ def put_layer(viewer: Any, layer_data: LayerData, replacing: Any = None) -> Any:
     return old
 
 
-def _layer(shown: Shown, name: str, placement: Placement | None) -> LayerData:
+def _layer(
+    shown: Shown, name: str, placement: Placement | None, plan: Plan | None = None
+) -> LayerData:
     frame, levels = shown.frame, shown.levels
     placement = placement or frame_placement(frame)
     if isinstance(frame, Cube) and not shown.rgb:
         placement = with_band_axis(placement)
     metadata = {
-        ORIGIN_KEY: Origin(frame, levels[0]),
+        ORIGIN_KEY: Origin(frame, levels[0], plan),
         "band_names": getattr(frame, "band_names", None),
         "wavelengths": None if frame.wavelengths is None else frame.wavelengths.tolist(),
     }

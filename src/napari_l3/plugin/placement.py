@@ -52,6 +52,15 @@ def select_axes(options: Mapping[str, Any], axes: Sequence[int | None]) -> Place
     return placement
 
 
+def magnified(placement: Placement, factor: int) -> Placement:
+    """The placement of an image that has `factor` pixels along y and x for each of this one's."""
+    scale, offset = np.array(placement["scale"], float), np.zeros(len(placement["scale"]))
+    scale[-2:] /= factor
+    offset[-2:] = scale[-2:] * (1 - factor) / 2
+    translate = placement["translate"] + placement["rotate"] @ placement["shear"] @ offset
+    return placement | {"scale": tuple(scale), "translate": tuple(translate)}
+
+
 def pixel_size_of(placement: Placement) -> tuple[float, float] | None:
     """In micrometres, where the units of y and x are lengths."""
     sizes = []

@@ -3,14 +3,47 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from napari_l3.io.reading import can_read, read
-from napari_l3.plugin.layers import LayerData, frame_layers
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import Progress
+from napari_l3.io.reading import can_read
+
+_NO_LAYERS = [(None,)]
 
 
-def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+def get_reader(path: str | list[str]) -> Callable[[str], list] | None:
     """Decline what is not ours, such as a Radiance ``.hdr``, so that another reader may try."""
     return read_layers if isinstance(path, str) and can_read(path) else None
 
 
-def read_layers(path: str) -> list[LayerData]:
-    return frame_layers(read(path), Path(path).stem.removesuffix(".ome"))
+def read_layers(path: str) -> list:
+    """In a window, a file that does not open leads to Open, and an unnamed CFA to Apply."""
+    import napari
+
+    from napari_l3.plugin.layer_frames import ORIGIN_KEY
+    from napari_l3.plugin.opening import file_layers, load_layers
+    from napari_l3.sensor.frames import Mosaic
+    from napari_l3.workflows.learning import suggest_cfa
+
+    viewer, guesses = napari.current_viewer(), []
+
+    def work(progress: Progress) -> list:
+        layers = file_layers(path, {}, progress)
+        frame = layers[0][1]["metadata"][ORIGIN_KEY].frame
+        if viewer is not None and isinstance(frame, Mosaic) and frame.cfa is None:
+            guesses.append(suggest_cfa(frame))
+        return layers
+
+    try:
+        layers = load_layers(work, Path(path).name)
+    except L3Error:
+        if viewer is None:
+            raise
+        from napari_l3.plugin.panels.open import OpenPanel
+
+        OpenPanel.reveal(viewer).file.value = Path(path)
+        return _NO_LAYERS
+    if layers and any(guesses):
+        from napari_l3.plugin.panels.apply import ApplyPanel
+
+        ApplyPanel.reveal(viewer)
+    return layers or _NO_LAYERS

@@ -1,0 +1,92 @@
+"""Points, Shapes and Labels as pixels of the image beneath them."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Points, Shapes
+
+from napari_l3.core.errors import L3Error
+from napari_l3.plugin.layer_frames import frame_axes
+from napari_l3.plugin.scripting import bands_of, implied_band_axis
+from napari_l3.sensor.colorimetry import Illuminant
+from napari_l3.sensor.frames import Cube
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.workflows.reflectance import relative_reflectance
+from napari_l3.workflows.regions import label_pixels, mean_spectrum, outline_pixels
+
+MARKS = Points, Shapes, Labels
+_MOST_MARKS = 256
+_AROUND = np.argwhere(np.ones((3, 3))) - 1
+
+
+def marked_spectra(layer: Any, marks: Any) -> np.ndarray:
+    """The mean of ``bands_of(layer)`` under each point, shape or label, as ``(mark, band)``.
+
+    A point stands for 3 x 3 pixels, and labels come in rising order. The black level is removed.
+    """
+    cube, found = bands_of(layer), marked_pixels(layer, marks, implied_band_axis(layer))
+    return np.array([mean_spectrum(cube, pixels, name) for name, pixels in found.items()])
+
+
+def reflectance_of(
+    layer: Any,
+    *,
+    white: Any = None,
+    sensitivities: Spectra | None = None,
+    library: Spectra | None = None,
+    illuminant: Illuminant = "D65",
+    method: str = "local",
+) -> Cube:
+    """The reflectance or transmittance behind ``bands_of(layer)``, as a lazy `Cube`.
+
+    Bands that have wavelengths and no `sensitivities` count as narrow, and are just divided by
+    white. Others go through `spectral.estimate_reflectance` with `method`.
+
+    Parameters
+    ----------
+    white : Points, Shapes or Labels layer, optional
+        Marks something white. By default each band's 99th percentile counts as white.
+    sensitivities : Spectra, optional
+        One curve a band. By default those of a typical camera with such bands.
+    library : Spectra, optional
+        Surfaces like those in the image. By default the CIE's 99 colour samples.
+    """
+    levels = None if white is None else marked_spectra(layer, white).mean(axis=0)
+    return relative_reflectance(bands_of(layer), levels, sensitivities, library, illuminant, method)
+
+
+def marked_pixels(layer: Any, marks: Any, band_axis: int | None = None) -> dict[str, np.ndarray]:
+    """Each mark's name, and its places ``(n, axis)`` in the frame of `layer`."""
+    if not isinstance(marks, MARKS):
+        raise L3Error("There are no marks. Add a Points, Shapes or Labels layer, and draw on it.")
+    axes, probes = frame_axes(layer, band_axis=band_axis), np.eye(marks.ndim + 1, marks.ndim)
+    *ends, origin = (np.take(layer.world_to_data(marks.data_to_world(p)), axes) for p in probes)
+    matrix = np.array(ends) - origin
+    if isinstance(marks, Labels):
+        if marks.multiscale:
+            raise L3Error(f"{marks.name} is too large to search. Mark with Points or Shapes.")
+        labels = label_pixels(np.asarray(marks.data))
+        found = {f"label {label}": pixels @ matrix + origin for label, pixels in labels.items()}
+    elif isinstance(marks, Points):
+        around = np.pad(_AROUND, ((0, 0), (len(axes) - 2, 0)))
+        found = {f"point {n}": p @ matrix + origin + around for n, p in enumerate(marks.data, 1)}
+    else:
+        found = {
+            f"shape {number}": outline_pixels(vertices @ matrix + origin, kind)
+            for number, (vertices, kind) in enumerate(
+                zip(marks.data, marks.shape_type, strict=True), 1
+            )
+        }
+    if not 0 < len(found) <= _MOST_MARKS:
+        raise L3Error(f"{marks.name} has {len(found)} marks. Draw 1 to {_MOST_MARKS} on it.")
+    return found
+
+
+def marked_box(layer: Any, marks: Any) -> tuple[slice, slice]:
+    """The rows and columns around the first mark."""
+    pixels = np.rint(next(iter(marked_pixels(layer, marks).values()))).astype(int).clip(0)
+    (top, left), (bottom, right) = (
+        pixels.min(axis=0)[-2:].tolist(),
+        pixels.max(axis=0)[-2:].tolist(),
+    )
+    return slice(top, bottom + 1), slice(left, right + 1)

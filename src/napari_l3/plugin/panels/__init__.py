@@ -1,0 +1,1 @@
+"""The panels: one module each, over a shared base."""

@@ -1,0 +1,299 @@
+"""The Apply panel: from a mosaic to an image with one button."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Shapes
+
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import stage
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.plugin.layer_frames import frame_of, layer_placement, origin_of
+from napari_l3.plugin.layers import LayerData, prefetched, result_layer
+from napari_l3.plugin.marks import marked_box
+from napari_l3.plugin.panels.base import Panel
+from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
+from napari_l3.plugin.panels.fields import (
+    FileChoice,
+    LayerChoice,
+    NoiseChoice,
+    ask_to_save,
+    choice,
+    quality_choice,
+)
+from napari_l3.plugin.results import APPLIED, put_result
+from napari_l3.plugin.script import Script
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.noise import NoiseModel
+from napari_l3.workflows.baseline import BaselinePlan
+from napari_l3.workflows.export import export
+from napari_l3.workflows.learning import suggest_cfa
+from napari_l3.workflows.plan import Plan, make_plan
+
+_FORMATS = {
+    "TIFF": ".tif",
+    "PNG": ".png",
+    "OME-TIFF": ".ome.tif",
+    "OME-Zarr": ".ome.zarr",
+    "ENVI": ".hdr",
+}
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The panel's values when Apply was pressed."""
+
+    layer: Any
+    cfa: str | None
+    pipeline: str | Path | tuple[Pipeline, Script]
+    output: str
+    quality: str
+    noise: Any
+    references: dict[str, Any]
+    repair: bool
+    encoded: bool
+    white_balance: Any
+
+
+class ApplyPanel(Panel):
+    """Choose a mosaic layer and press one button."""
+
+    title = "Apply"
+
+    def build(self) -> None:
+        self._trained: tuple[Pipeline, Script] | None = None
+        self._last: tuple[Plan, Script, str] | None = None
+        layers = partial(LayerChoice, self.viewer)
+        self.layer = layers("Mosaic", "The raw frame. A cube gets a picture.", accepts=is_input)
+        self.cfa = CfaField("name the pattern")
+        self.pipeline = choice(
+            "Pipeline",
+            {
+                "Automatic": "auto",
+                "Learned from this image": "learned",
+                "Trained here": "trained",
+                "From a file": "file",
+            },
+            "Automatic is shipped for Bayer and X-Trans, and otherwise learned from the image.",
+        )
+        self.file = FileChoice("File", "a .l3 file", "A saved pipeline.", kinds="*.l3")
+        self.output = choice(
+            "Output",
+            {"Picture (sRGB)": "srgb", "Bands (linear)": "bands", "Polarisation": "polarization"},
+            "A picture is for looking at. Bands are in the mosaic's units, for measuring.",
+        )
+        self.quality, self.noise = quality_choice(), NoiseChoice()
+        self.baseline = CheckBox(
+            text="Show bilinear beside it", tooltip="Plain interpolation, for comparison."
+        )
+        reference = partial(layers, accepts=is_input, optional="none")
+        self.dark = reference("Dark", "A frame without light, in counts. A stack is averaged.")
+        self.flat = reference("Flat", "An evenly lit frame, in counts. Units stay as they are.")
+        self.white = reference("White", "A frame of a white target. It gives reflectance, 0 to 1.")
+        self.white_balance = choice(
+            "White balance",
+            {"The file's": "file", "Estimated": "auto"},
+            "For pictures. Where the file has none, it is estimated.",
+        )
+        self.grey = layers(
+            "Grey region", "A shape around something grey.", kinds=Shapes, optional="none"
+        )
+        self.repair = CheckBox(text="Repair dead and hot pixels", tooltip="Point sources stay.")
+        self.encoded = CheckBox(
+            text="Values are gamma-encoded", tooltip="As in a mosaic made from a JPEG or PNG photo."
+        )
+        self.apply_button = self.button("Apply", "Add the result, or update it.", self.apply)
+        self.export_button = self.button("Export…", "Save the last result in full.", self._export)
+        self.arrange(
+            [
+                self.layer,
+                *self.cfa.widgets,
+                self.pipeline,
+                self.file,
+                self.output,
+                self.quality,
+                self.baseline,
+            ],
+            [
+                *self.noise.widgets,
+                self.dark,
+                self.flat,
+                self.white,
+                self.white_balance,
+                self.grey,
+                self.repair,
+                self.encoded,
+            ],
+            [self.apply_button, self.export_button],
+        )
+        self.layer.changed.connect(self._follow_layer)
+        self.pipeline.changed.connect(self._follow_pipeline)
+        self._follow_pipeline()
+        self._follow_layer()
+
+    def use(self, pipeline: Pipeline, script: Script) -> None:
+        """Choose a pipeline that `script` has just trained."""
+        self._trained, self.pipeline.value = (pipeline, script), "trained"
+        if self.layer.value is not None and frame_of(self.layer.value).cfa is None:
+            self.cfa.text.value = str(pipeline.cfa)
+        self.say(f"The trained pipeline for {pipeline.cfa} is chosen. Press Apply.")
+
+    def apply(self) -> None:
+        request = self._request()
+        layer, baseline = request.layer, self.baseline.value
+        placement = layer_placement(layer)
+
+        def work(script: Script) -> tuple[Plan, Script, list[LayerData]]:
+            progress, script.progress = script.progress, stage(script.progress, 0, 0.8)
+            plans = [plan := _plan(script, request)]
+            plans += [BaselinePlan.like(plan)] if baseline and plan.pipeline else []
+            layers = [result_layer(each, "", placement) for each in plans]
+            return plan, script, prefetched(layers, stage(progress, 0.8, 1))
+
+        def finish(made: tuple[Plan, Script, list[LayerData]]) -> str:
+            plan, script, (own, *plain) = made
+            result = put_result(self.viewer, layer, APPLIED, own)
+            if plain:
+                put_result(self.viewer, layer, "bilinear", plain[0])
+                self.viewer.canvas.grid.enabled = True
+            self._last = plan, script, result.name
+            return f"Made {result.name}. {_describe_noise(plan.pipeline)}".strip()
+
+        self.start("Applying", work, finish)
+
+    def export(self, path: Path) -> None:
+        """Write the last result to `path`, over any file there."""
+        plan, applied, _ = self._require_last()
+        options = {"dtype": "uint8" if plan.display else None, "overwrite": path.exists()}
+
+        def work(script: Script) -> None:
+            export(plan, path, progress=script.progress, **options)
+            script.extend(applied)
+            script.note("", None, "l3.write", path, plan, **options)
+
+        self.start(f"Writing {path.name}", work, lambda _: f"Wrote {path}.")
+
+    def _export(self) -> None:
+        if path := ask_to_save(self, "Export", self._require_last()[2], _FORMATS):
+            self.export(path)
+
+    def _require_last(self) -> tuple[Plan, Script, str]:
+        if self._last is None:
+            raise L3Error("There is no result to export. Press Apply first.")
+        return self._last
+
+    def _request(self) -> _Request:
+        layer = self.layer.require("Open a mosaic, or try File > Open Sample.")
+        pipeline = {"trained": self._trained, "file": self.file.path}.get(
+            self.pipeline.value, self.pipeline.value
+        )
+        if pipeline is None:
+            cure = (
+                "Choose its .l3 file." if self.pipeline.value == "file" else "Use the Train panel."
+            )
+            raise L3Error(f"There is no pipeline yet. {cure}")
+        balance: Any = "auto" if self.white_balance.value == "auto" else None
+        if self.grey.value is not None:
+            balance = marked_box(layer, self.grey.value)
+        fields = {"dark": self.dark, "flat": self.flat, "white_reference": self.white}
+        return _Request(
+            layer,
+            self.cfa.value,
+            pipeline,
+            self.output.value,
+            self.quality.value,
+            self.noise.value,
+            {name: field.value for name, field in fields.items() if field.value is not None},
+            self.repair.value,
+            self.encoded.value,
+            balance,
+        )
+
+    def _follow_pipeline(self) -> None:
+        self.file.visible = self.pipeline.value == "file"
+        self.quality.enabled = self.pipeline.value in ("auto", "learned")
+
+    def _follow_layer(self) -> None:
+        self.attempt(self._show_cfa)
+
+    def _show_cfa(self) -> None:
+        layer = self.layer.value
+        frame = None if layer is None else frame_of(layer)
+        self.cfa.follow(frame)
+        self.cfa.text.enabled = not isinstance(frame, Cube)
+        self.encoded.value = frame is not None and not frame.linear
+
+        def offer(guess: str | None) -> None:
+            if guess and self.layer.value is layer and not self.cfa.value and not self.busy:
+                self.cfa.text.value = guess
+                self.say(f"The pixels suggest the CFA {guess}. Check it, and press Apply.")
+
+        if isinstance(frame, Mosaic) and frame.cfa is None:
+            self.glance(lambda: suggest_cfa(frame), offer)
+
+
+def is_input(layer: Any) -> bool:
+    """Whether `layer` is not itself the result of applying."""
+    origin = origin_of(layer)
+    return origin is None or origin.plan is None
+
+
+def _plan(script: Script, request: _Request) -> Plan:
+    """Decide everything, and write down the public calls that give the same result."""
+    pipeline, noise = None, request.noise
+    if isinstance(request.pipeline, tuple):
+        pipeline, training = request.pipeline
+        script.extend(training)
+    elif isinstance(request.pipeline, Path):
+        pipeline = script.call("pipeline", "l3.load", request.pipeline)
+    frame = script.frame("frame", request.layer)
+    if isinstance(frame, Mosaic) and not (request.cfa or frame.cfa or pipeline):
+        raise L3Error("The filter pattern is not known. Name it as CFA, for example RGGB or 4x4.")
+    frame = with_cfa(
+        script, frame, request.cfa or (pipeline and not frame.cfa and str(pipeline.cfa)) or None
+    )
+    if frame.linear == request.encoded:
+        frame = script.call("frame", "replace", frame, linear=not request.encoded)
+    references = {name: script.frame(name, layer) for name, layer in request.references.items()}
+    if references or request.repair:
+        frame = script.call("frame", "l3.correct", frame, repair=request.repair, **references)
+    if request.pipeline == "learned":
+        pipeline = script.call(
+            "pipeline", "l3.train_from_mosaic", frame, quality=request.quality, noise=noise
+        )
+    elif pipeline is not None and noise != "auto":
+        pipeline = script.call("pipeline", "pipeline.with_noise", noise)
+    plan = make_plan(
+        frame,
+        output=request.output,
+        pipeline=pipeline,
+        quality=request.quality,
+        noise="auto" if pipeline else noise,
+        white_balance=request.white_balance,
+        progress=script.progress,
+    )
+    if pipeline is None and (pipeline := plan.pipeline) is not None:
+        script.note(
+            "pipeline", pipeline, "l3.choose_pipeline", frame, quality=request.quality, noise=noise
+        )
+    if request.output == "srgb":
+        balance = request.white_balance
+        script.note("result", plan, "l3.render", frame, pipeline=pipeline, white_balance=balance)
+    elif pipeline is None:
+        script.note("result", plan, "l3.demosaic", frame)
+    else:
+        script.note("result", plan, "pipeline.apply", frame)
+    if request.output == "polarization":
+        script.note("result", plan, "l3.polarization", plan, cfa=str(frame.cfa or "polar"))
+    return plan
+
+
+def _describe_noise(pipeline: Pipeline | None) -> str:
+    if pipeline is None:
+        return ""
+    if (noise := pipeline.noise) is None or noise == NoiseModel():
+        return "No noise is removed."
+    return f"It removes read noise of {noise.read_sigma:.3g} and a gain of {noise.gain:.3g}."

@@ -1,0 +1,154 @@
+"""The Design a sensor panel: compare CFAs over light levels before building one."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import stage
+from napari_l3.plugin.layers import LayerData, cube_layer
+from napari_l3.plugin.panels.base import Panel
+from napari_l3.plugin.panels.camera_fields import (
+    Optics,
+    light_choice,
+    make_sensor,
+    read_light,
+    sensor_choice,
+)
+from napari_l3.plugin.panels.fields import choice, number, numbers, text
+from napari_l3.plugin.panels.plot import Plot
+from napari_l3.plugin.results import put_result
+from napari_l3.plugin.script import Script
+from napari_l3.sensor.frames import Cube
+from napari_l3.workflows.comparing import LUMINANCES, Comparison
+
+_METHOD_NAMES = {"basic": "bilinear", "hashed": "L3"}
+
+
+class DesignPanel(Panel):
+    """Each sensor is simulated, trained for, and scored on scenes that it has not seen."""
+
+    title = "Design a sensor"
+
+    def build(self) -> None:
+        self.comparison: Comparison | None = None
+        self.sensors = [
+            sensor_choice(f"Sensor {n}", cfa) for n, cfa in enumerate(("RGGB", "rgbw", "", ""), 1)
+        ]
+        usual = ", ".join(f"{level:g}" for level in LUMINANCES)
+        self.luminances = text("Luminances", usual, "Of mid grey in the scene, in cd/m².", usual)
+        self.illuminant, self.optics = light_choice("Illuminant", "D65", "The light."), Optics()
+        self.output = choice(
+            "Score",
+            {"Colour": "xyz", "Reflectance": "reflectance"},
+            "Colour by SNR in dB and S-CIELAB; reflectance by RMSE and angle in degrees.",
+        )
+        self.scene = choice(
+            "Pictures of",
+            {"Textures": "textured_scene", "A chart": "chart_scene", "Text": "text_scene"},
+            "The simulated scene that the pictures show.",
+        )
+        self.picture_luminance = text("Pictures at", "the lowest", "Their luminance, in cd/m².")
+        self.compare_button = self.button(
+            "Compare", "Train and score each sensor at each luminance.", self.compare
+        )
+        self.pictures_button = self.button(
+            "Show pictures", "Add what each sensor makes of one scene, side by side.", self.picture
+        )
+        self.plot = Plot(self.viewer, 290, "Solid lines are L3, and dotted ones bilinear.")
+        self.arrange(
+            [*self.sensors[:3], self.luminances],
+            [
+                self.sensors[3],
+                self.illuminant,
+                *self.optics.widgets,
+                self.output,
+                self.scene,
+                self.picture_luminance,
+            ],
+            [self.compare_button, self.pictures_button],
+            [self.plot],
+        )
+
+    def compare(self) -> None:
+        names, levels, optics = self._names(), self._levels(), self.optics.value
+        light, output = self.illuminant.value, self.output.value
+
+        def work(script: Script) -> Comparison:
+            sensors = {
+                name: make_sensor(script, f"sensor_{n}", name, optics)
+                for n, name in enumerate(names, 1)
+            }
+            illuminant = read_light(script, "light", light)
+            return script.call(
+                "comparison",
+                "l3.compare_sensors",
+                sensors,
+                levels,
+                output=output,
+                illuminant=illuminant,
+            )
+
+        def finish(comparison: Comparison) -> str:
+            self.comparison = comparison
+            self.plot.draw(partial(_draw, comparison))
+            return "Scored on simulated scenes that training did not see."
+
+        self.start("Training each sensor", work, finish)
+
+    def picture(self) -> None:
+        names, optics, light = self._names(), self.optics.value, self.illuminant.value
+        luminance, kind = number(self.picture_luminance, min(self._levels())), self.scene.value
+
+        def work(script: Script) -> list[LayerData]:
+            # Training takes the textured scenes of the first seeds.
+            unseen = {"seed": 100} if kind == "textured_scene" else {}
+            scene = script.call("scene", f"l3.simulation.{kind}", **unseen)
+            lit = {"illuminant": read_light(script, "light", light), "luminance": luminance}
+            whole, layers = script.progress, []
+            for n, name in enumerate(names, 1):
+                script.progress = stage(whole, (n - 1) / len(names), n / len(names))
+                sensor = make_sensor(script, "sensor", name, optics)
+                pipeline = script.call("pipeline", "l3.train_for_sensor", sensor, **lit)
+                raw = script.call("raw", "l3.simulation.capture", scene, sensor, **lit)
+                rgb = script.call(f"picture_{n}", "l3.render", raw, pipeline=pipeline)
+                layers.append(cube_layer(Cube(rgb, tuple("RGB"), linear=False, white_level=1), ""))
+            return layers
+
+        def finish(layers: list[LayerData]) -> str:
+            for name, layer in zip(names, layers, strict=True):
+                put_result(self.viewer, None, f"{name} at {luminance:g} cd/m² (simulated)", layer)
+            self.viewer.canvas.grid.enabled = True
+            self.viewer.reset_view()
+            return f"Made a picture for each sensor at {luminance:g} cd/m²."
+
+        self.start("Training each sensor", work, finish)
+
+    def _names(self) -> list[str]:
+        if not (names := list(dict.fromkeys(each.value for each in self.sensors if each.value))):
+            raise L3Error("There is no sensor. Choose a CFA, such as RGGB.")
+        return names
+
+    def _levels(self) -> list[float]:
+        return numbers(self.luminances) or list(LUMINANCES)
+
+
+def _draw(comparison: Comparison, figure: Figure) -> None:
+    """The comparison's own plot, with its legend below so that it fits a narrow panel."""
+    last: Any = comparison.plot(figure).axes[-1]
+    last.get_legend().remove()
+    lines, labels = last.get_legend_handles_labels()
+    parts = (label.rpartition(", ") for label in labels)
+    names = [
+        f"{Path(sensor).stem if sensor.endswith('.toml') else sensor}, {_METHOD_NAMES[method]}"
+        for sensor, _, method in parts
+    ]
+    figure.legend(lines, names, loc="outside lower center", ncols=2, frameon=False)
+    last.yaxis.set_major_formatter("{x:g}")
+    last.yaxis.set_minor_formatter("")
+    last.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for axes in figure.axes:
+        axes.xaxis.set_major_formatter("{x:g}")

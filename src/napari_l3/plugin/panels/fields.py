@@ -1,0 +1,276 @@
+"""The widgets from which panels are made."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, FileEdit, Label, LineEdit, PushButton, Widget
+from napari.layers import Image
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QFileDialog
+
+from napari_l3.core.errors import L3Error
+from napari_l3.plugin.results import RESULT_KEY
+from napari_l3.plugin.scripting import has_source
+from napari_l3.sensor.noise import NoiseModel
+
+_LABEL_WIDTH = 96
+
+
+def column(widgets: Sequence[Widget], *, labels: bool = True) -> Container:
+    """Widgets below each other. The labels of all columns line up."""
+    box = Container(widgets=widgets, labels=labels)
+    box.margins = 0, 0, 0, 0
+    box.native.layout().setSpacing(4)
+    for widget in widgets:
+        if isinstance(widget, ComboBox):
+            # A long name must not widen the dock.
+            policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            widget.native.setSizeAdjustPolicy(policy)
+        if labels and not hasattr(widget, "clicked"):
+            label = widget.native.parent().layout().itemAt(0).widget()
+            label.setFixedWidth(_LABEL_WIDTH)
+    return box
+
+
+def row(*widgets: Widget) -> Container:
+    box = Container(widgets=widgets, layout="horizontal", labels=False)
+    box.margins = 0, 0, 0, 0
+    return box
+
+
+def show_only(shown: Iterable[Widget], among: Iterable[Widget]) -> None:
+    wanted = set(map(id, shown))
+    for widget in among:
+        widget.visible = id(widget) in wanted
+
+
+def choice(label: str, options: dict[str, Any], tooltip: str) -> ComboBox:
+    """A list that shows the keys of `options`, and whose value is the chosen one's."""
+    return ComboBox(label=label, choices=list(options.items()), tooltip=tooltip)
+
+
+def text(label: str, placeholder: str, tooltip: str, value: str = "") -> LineEdit:
+    field = LineEdit(value=value, label=label, tooltip=tooltip)
+    field.native.setPlaceholderText(placeholder)
+    return field
+
+
+def numbers(field: LineEdit) -> list[float]:
+    """The numbers that are typed into `field`."""
+    try:
+        return [float(word) for word in re.findall(r"[^\s,;]+", field.value)]
+    except ValueError:
+        raise L3Error(f"{field.label} is '{field.value}'. Type numbers, such as 2.5.") from None
+
+
+def number(field: LineEdit, default: float | None = None) -> float | None:
+    """The one number in `field`, or `default` if it is empty."""
+    if len(found := numbers(field)) > 1:
+        raise L3Error(f"{field.label} is '{field.value}'. Type one number, such as 2.5.")
+    return found[0] if found else default
+
+
+def ask_to_save(panel: Widget, title: str, name: str, kinds: dict[str, str]) -> Path | None:
+    """A path that ends in a suffix of `kinds`. The dialog asks before replacing a file."""
+    filters = {f"{kind} (*{suffix})": suffix for kind, suffix in kinds.items()}
+    stem = re.sub(r"[^\w ()-]", "_", name)
+    typed, chosen = QFileDialog.getSaveFileName(panel.native, title, stem, ";;".join(filters))
+    if not typed or typed.lower().endswith((*kinds.values(), ".tiff", ".zarr")):
+        return Path(typed) if typed else None
+    path = Path(typed + filters[chosen])
+    if path.exists():
+        raise L3Error(f"{path.name} exists. To replace it, choose it by its whole name.")
+    return path
+
+
+class Note(Label):
+    """Plain text that wraps and can be copied. It takes no room while empty."""
+
+    def __init__(self, value: str = "") -> None:
+        super().__init__(value=value, visible=None if value else False)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setWordWrap(True)
+        policy = self.native.sizePolicy()
+        policy.setHorizontalPolicy(policy.Policy.Ignored)
+        policy.setVerticalPolicy(policy.Policy.Preferred)
+        self.native.setSizePolicy(policy)
+
+    @property
+    def value(self) -> str:
+        return self.native.text()
+
+    @value.setter
+    def value(self, message: str) -> None:
+        self.native.setText(message)
+        if self.native.parent() is not None:
+            self.visible = bool(message)
+
+
+class Fold(Container):
+    """A heading that shows or hides `widgets`."""
+
+    def __init__(self, heading: str, widgets: Sequence[Widget], *, labels: bool = True) -> None:
+        self._heading, self._body = heading, column(widgets, labels=labels)
+        self.toggle = PushButton(tooltip=f"Show or hide: {heading}.")
+        self.toggle.native.setStyleSheet(
+            "QPushButton {background: transparent; text-align: left; padding: 2px 0}"
+        )
+        self.toggle.clicked.connect(lambda: self.unfold(self._body.native.isHidden()))
+        super().__init__(widgets=[self.toggle, self._body], labels=False)
+        self.margins = 0, 0, 0, 0
+        self.native.layout().setSpacing(2)
+        self.unfold(False)
+
+    def unfold(self, unfolded: bool = True) -> None:
+        self.toggle.text = f"{'▾' if unfolded else '▸'} {self._heading}"
+        self._body.visible = unfolded
+
+
+class TextChoice(ComboBox):
+    """Text that is typed, or picked from a list."""
+
+    def __init__(
+        self, label: str, choices: Sequence[str], tooltip: str, value: str = "", hint: str = ""
+    ) -> None:
+        super().__init__(label=label, tooltip=tooltip)
+        self.native.currentIndexChanged.disconnect()
+        self.native.setEditable(True)
+        self.native.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.native.setCompleter(None)
+        self.native.addItems(choices)
+        self.native.lineEdit().setPlaceholderText(hint)
+        self.native.lineEdit().setStyleSheet("background: transparent; padding: 0")
+        self.value = value
+        self.native.editTextChanged.connect(self.changed.emit)
+
+    @property
+    def value(self) -> str:
+        return self.native.currentText().strip()
+
+    @value.setter
+    def value(self, typed: str) -> None:
+        self.native.setEditText(typed)
+
+    def reset_choices(self, *_: Any) -> None:
+        """The list is fixed, and what was typed stays."""
+
+
+class LayerChoice(ComboBox):
+    """One of the viewer's layers. It keeps its choice through renaming.
+
+    Parameters
+    ----------
+    accepts : callable
+        Which layers of `kinds` are listed.
+    optional : str
+        What the choice of no layer is called. Without it, each newly opened layer is chosen.
+    """
+
+    def __init__(
+        self,
+        viewer: Any,
+        label: str,
+        tooltip: str,
+        *,
+        kinds: type | tuple[type, ...] = Image,
+        accepts: Callable[[Any], bool] = lambda layer: True,
+        optional: str = "",
+    ) -> None:
+        def listed(_: Any) -> list[tuple[str, Any]]:
+            fitting = (each for each in viewer.layers if isinstance(each, kinds) and accepts(each))
+            named = [(each.name, each) for each in fitting][::-1]
+            return [(f"({optional})", None), *named] if optional else named
+
+        self._optional, self._known = optional, list[Any]()
+        super().__init__(label=label, tooltip=tooltip, choices=listed)
+
+    def reset_choices(self, *_: Any) -> None:
+        before = self.value if self._known else None
+        with self.changed.blocked():
+            self.native.clear()
+            super().reset_choices()
+            new = (each for each in self.choices if each is not None and each not in self._known)
+            fresh = [each for each in new if _is_fresh_input(each)]
+            self._known = list(self.choices)
+            if fresh and not self._optional:
+                self.value = fresh[0]
+            elif before in self._known:
+                self.value = before
+        if self.value is not before:
+            self.changed.emit(self.value)
+
+    def require(self, cure: str) -> Any:
+        if self.value is None:
+            raise L3Error(f"There is no layer to choose as {self.label}. {cure}")
+        return self.value
+
+
+def _is_fresh_input(layer: Any) -> bool:
+    """Whether `layer` was opened or applied. Other results must not become their own source."""
+    return RESULT_KEY not in layer.metadata or (isinstance(layer, Image) and has_source(layer))
+
+
+class FileChoice(FileEdit):
+    """A file, or with `several` any number of files or a typed folder. It may stay empty."""
+
+    def __init__(
+        self, label: str, hint: str, tooltip: str, *, kinds: str = "", several: bool = False
+    ) -> None:
+        mode = "rm" if several else "r"
+        super().__init__(mode=mode, filter=kinds or None, nullable=True, label=label)
+        self.tooltip = self.line_edit.tooltip = self.choose_btn.tooltip = tooltip
+        self.line_edit.native.setPlaceholderText(hint)
+        self.choose_btn.text = "…"
+        self.choose_btn.native.setFixedWidth(32)
+
+    @property
+    def path(self) -> Path | None:
+        typed = self.line_edit.value.strip().strip('"')
+        return Path(typed).expanduser() if typed else None
+
+    @property
+    def paths(self) -> list[Path]:
+        whole = self.path
+        return [whole] if whole and whole.exists() else list(self.value if whole else ())
+
+
+class NoiseChoice:
+    """Three `widgets` whose `value` is a `noise` argument."""
+
+    def __init__(self) -> None:
+        self.mode = choice(
+            "Noise",
+            {"Estimate and remove": "auto", "Leave in": "none", "As given": "given"},
+            "The noise to remove. Its variance is read noise² + gain * signal.",
+        )
+        self.read_sigma = text(
+            "Read noise", "0", "A standard deviation, in the image's units after any correction."
+        )
+        self.gain = text("Gain", "0", "Shot noise: the image's units for one electron.")
+        self.widgets = self.mode, self.read_sigma, self.gain
+        self.mode.changed.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        show_only(self.needed[1:], self.widgets[1:])
+
+    @property
+    def needed(self) -> Sequence[Widget]:
+        return self.widgets if self.mode.value == "given" else [self.mode]
+
+    @property
+    def value(self) -> Any:
+        if self.mode.value == "given":
+            return NoiseModel(number(self.read_sigma) or 0, number(self.gain) or 0)
+        return "auto" if self.mode.value == "auto" else None
+
+
+def quality_choice() -> ComboBox:
+    return choice(
+        "Quality",
+        {"Fast": "fast", "Best": "best"},
+        "Best blends many filters. It is sharper, slower, and takes minutes to learn.",
+    )

@@ -1,0 +1,236 @@
+"""The Open panel: see what was detected in a file, change it, and open it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, Label, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QMessageBox
+
+from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.errors import HintNeeded, spell_hints
+from napari_l3.io.readers.formats import FORMATS
+from napari_l3.io.readers.packing import PACKINGS
+from napari_l3.io.reading import Reading, examine
+from napari_l3.io.sidecar import sidecar_path
+from napari_l3.plugin.layer_frames import ORIGIN_KEY
+from napari_l3.plugin.layers import LayerData, put_layer
+from napari_l3.plugin.opening import file_layers
+from napari_l3.plugin.panels.base import Panel
+from napari_l3.plugin.panels.cfa_field import CFA_NAMES
+from napari_l3.plugin.panels.fields import FileChoice, Note, TextChoice, show_only, text
+from napari_l3.plugin.script import Script
+from napari_l3.sensor.frames import Mosaic
+from napari_l3.workflows.describing import describe_frame
+from napari_l3.workflows.learning import suggest_cfa
+from napari_l3.workflows.previewing import thumbnail
+
+_PREVIEW_SIZE = 330, 190
+_COMMON = {
+    "width": ("Width", "Pixels in a row."),
+    "height": ("Height", "Rows in a frame."),
+    "dtype": ("Type", "How one sample is stored.", "uint8", "uint16", "int16", "uint32", "float32"),
+    "packing": ("Packing", "How 10, 12 or 14 bits are packed into bytes.", *PACKINGS),
+    "variable": ("Variable", "The name of the array in the file."),
+    "cfa": ("CFA", "The filter pattern: a name, a size such as 4x4, or RG/WB.", *CFA_NAMES),
+}
+_ADVANCED = {
+    "byte_order": ("Byte order", "Of samples that take several bytes.", "little", "big"),
+    "offset": ("Offset", "Bytes to skip before the first sample."),
+    "stride": ("Row stride", "Bytes from the start of a row to the next."),
+    "frames": ("Frames", "How many frames the file holds."),
+    "interleave": ("Interleave", "The order of bands, rows and columns.", "bsq", "bil", "bip"),
+    "band_axis": ("Band axis", "Counted from 0, or none for a stack.", "0", "1", "2", "none"),
+    "black_level": ("Black level", "The value of no light, in counts: one, or one a band."),
+    "white_level": ("White level", "The value at which the sensor clips, in counts."),
+    "wavelengths": ("Wavelengths", "In nm: one a band, or first:step:last."),
+    "band_names": ("Band names", "One a band, with commas between."),
+    "pixel_size": ("Pixel size", "In micrometres: one number, or height and width."),
+    "pixel_aspect": ("Pixel aspect", "A pixel's width over its height."),
+    "linear": ("Linear", "No, if the values are gamma-encoded.", "yes", "no"),
+    "white_balance": ("White balance", "One gain a band."),
+    "color_matrix": ("Colour matrix", "To linear sRGB: three rows, with semicolons between."),
+    "orientation": ("Orientation", "How to turn it upright, as an Exif code from 1 to 8."),
+    "axes": ("Axes", "A name for each axis before y, such as t, z."),
+    "calibration": ("Calibration", "The path of an imec calibration XML."),
+    "format": ("Format", "Read it as this format, whatever was detected.", *FORMATS),
+}
+"""Each hint's label, tooltip and any choices."""
+
+
+class OpenPanel(Panel):
+    """Empty fields show what was detected, in grey."""
+
+    title = "Open"
+
+    def build(self) -> None:
+        self.file = FileChoice("File", "choose a file", "An image file. Type the path of a folder.")
+        self._offered: list[tuple[str, Any]] = []
+        self.candidates = ComboBox(
+            label="Could be",
+            tooltip="Settings that fit.",
+            choices=lambda _: self._offered,
+            visible=False,
+        )
+        self.hints: dict[str, Widget] = {
+            name: TextChoice(label, choices, tip) if choices else text(label, "", tip)
+            for name, (label, tip, *choices) in (_COMMON | _ADVANCED).items()
+        }
+        self.whole_folder = CheckBox(
+            text="Remember for the whole folder", tooltip="For every file there with this suffix."
+        )
+        self.open_button = self.button("Open", "Add the file's layers.", self.open)
+        self.remember_button = self.button(
+            "Remember settings", "Save them beside the file, so that it just opens.", self.remember
+        )
+        self.detected = Note()
+        self.preview = Label(tooltip="The first image, shrunk and not yet demosaicked.")
+        self.preview.native.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.arrange(
+            [self.file, self.candidates, *(self.hints[name] for name in _COMMON)],
+            [*(self.hints[name] for name in _ADVANCED), self.whole_folder],
+            [self.open_button, self.remember_button],
+            [self.detected, self.preview],
+        )
+        show_only([self.hints["format"]], self.hints.values())
+        self.file.changed.connect(self._begin)
+        self.candidates.changed.connect(self._take_candidate)
+        for field in self.hints.values():
+            field.changed.connect(self._look)
+        self.say("Choose a file to see what it holds.")
+
+    def open(self) -> None:
+        path, hints = self._path(), self._typed()
+
+        def work(script: Script) -> list[LayerData]:
+            layers = file_layers(path, hints, script.progress)
+            options = layers[0][1]
+            frame = options["metadata"][ORIGIN_KEY].frame
+            script.note("frame", frame, "l3.read", path, **hints)
+            script.bind("", None, f"plugin.add_frame(viewer, frame, name={options['name']!r})")
+            return layers
+
+        def finish(layers: list[LayerData]) -> str:
+            added = [put_layer(self.viewer, each) for each in layers]
+            return f"Opened {added[0].name}."
+
+        self.start("Opening", work, finish)
+
+    def remember(self) -> None:
+        path, typed, folder = self._path(), self._typed(), self.whole_folder.value
+        target = sidecar_path(path, folder=folder)
+        if exists := target.exists():
+            answer = QMessageBox.question(self.native, self.title, f"Replace {target.name}?")
+            if answer != QMessageBox.StandardButton.Yes:
+                return
+
+        def work(script: Script) -> Path:
+            if not (hints := examine(path, lazy=True, **typed).hints).keys() - {"lazy"}:
+                raise L3Error("No setting is changed, so there is nothing to remember.")
+            hints = {name: each for name, each in hints.items() if name != "lazy"} | typed
+            return script.call(
+                "", "l3.save_sidecar", path, folder=folder, overwrite=exists, **hints
+            )
+
+        self.start("Saving", work, lambda saved: f"Saved {saved.name}.")
+
+    def _path(self) -> Path:
+        if self.file.path is None:
+            raise L3Error("There is no file. Choose one first.")
+        return self.file.path
+
+    def _typed(self) -> dict[str, Any]:
+        typed = {name: field.value.strip() for name, field in self.hints.items()}
+        return {
+            name: int(each) if each.isdecimal() and name != "variable" else each
+            for name, each in typed.items()
+            if each
+        }
+
+    def _begin(self) -> None:
+        """Another file starts without the last one's settings."""
+        self._fill(dict.fromkeys(self.hints, ""))
+        self._offer([])
+        self._look()
+
+    def _take_candidate(self) -> None:
+        if (chosen := self.candidates.value) is not None:
+            offered = {name: "" for each in self.candidates.choices if each for name in each}
+            self._fill(offered | chosen)
+            self._look()
+
+    def _fill(self, hints: dict[str, Any]) -> None:
+        for name, value in hints.items():
+            with self.hints[name].changed.blocked():
+                self.hints[name].value = "" if value is None else str(value)
+
+    def _offer(self, candidates: list[dict[str, Any]]) -> None:
+        named = [(spell_hints(each).replace("'", ""), each) for each in candidates]
+        with self.candidates.changed.blocked():
+            self._offered = [("(choose)", None), *named]
+            self.candidates.reset_choices()
+            self.candidates.value = None
+        self.candidates.visible = bool(candidates)
+
+    def _look(self) -> None:
+        if (path := self.file.path) is not None:
+            hints = self._typed()
+            self.glance(lambda: _examine(path, hints), lambda found: self._show(*found))
+
+    def _show(self, reading: Reading, picture: np.ndarray | None, guess: str | None) -> None:
+        frame, problem = reading.frame, reading.problem
+        if reading.format is not None:
+            wanted = {*reading.accepted_hints, *self._typed()} & self.hints.keys()
+            show_only((self.hints[name] for name in wanted), self.hints.values())
+        facts = reading.hints if frame is None else reading.hints | describe_frame(frame)
+        facts["format"] = reading.format and reading.format.name
+        for name, field in self.hints.items():
+            line = field.native.lineEdit() if isinstance(field, TextChoice) else field.native
+            line.setPlaceholderText(_spell(facts.get(name)))
+        self.detected.value = _summary(reading)
+        self.preview.native.setPixmap(QPixmap() if picture is None else _pixmap(picture))
+        if isinstance(problem, HintNeeded) and problem.candidates:
+            self._offer(problem.candidates)
+            self.say(f"{problem.args[0]} Pick from 'Could be', or type the settings.", problem=True)
+        elif problem is not None:
+            self.say(str(problem), problem=True)
+        else:
+            self.say(f"The pixels suggest the CFA {guess}. Name it above." if guess else "")
+
+
+def _examine(path: Path, hints: dict[str, Any]) -> tuple[Reading, np.ndarray | None, str | None]:
+    reading = examine(path, lazy=True, **hints)
+    if (frame := reading.frame) is None:
+        return reading, None, None
+    unnamed = isinstance(frame, Mosaic) and frame.cfa is None
+    return reading, thumbnail(frame), suggest_cfa(Mosaic(frame.data)) if unnamed else None
+
+
+def _summary(reading: Reading) -> str:
+    parts = [f"Detected: {reading.format.title}."] if reading.format else []
+    if (frame := reading.frame) is not None:
+        size = " x ".join(map(str, frame.data.shape))
+        parts.append(f"A {type(frame).__name__.lower()} of {size}, {frame.data.dtype}.")
+    if reading.sidecar:
+        parts.append(f"Settings from {reading.sidecar.name}.")
+    return " ".join(parts)
+
+
+def _spell(fact: Any) -> str:
+    if isinstance(fact, bool):
+        return "yes" if fact else "no"
+    if isinstance(fact, list | tuple | np.ndarray):
+        return ("; " if np.ndim(fact) > 1 else ", ").join(map(_spell, fact))
+    return "" if fact is None else f"{fact:g}" if isinstance(fact, float) else str(fact)
+
+
+def _pixmap(picture: np.ndarray) -> QPixmap:
+    pixels, (height, width, _) = picture.tobytes(), picture.shape
+    image = QImage(pixels, width, height, 3 * width, QImage.Format.Format_RGB888)
+    return QPixmap.fromImage(image).scaled(
+        *_PREVIEW_SIZE,
+        Qt.AspectRatioMode.KeepAspectRatio,
+        Qt.TransformationMode.SmoothTransformation,
+    )

@@ -1,0 +1,303 @@
+"""The Restore panel: aberration, noise and several frames."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, SpinBox
+from napari.layers import Image
+
+from napari_l3.core.errors import L3Error
+from napari_l3.core.progress import stage
+from napari_l3.plugin.layer_frames import frame_of, layer_placement
+from napari_l3.plugin.layers import LayerData
+from napari_l3.plugin.opening import ready_layers
+from napari_l3.plugin.panels.apply import is_input
+from napari_l3.plugin.panels.base import Panel
+from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
+from napari_l3.plugin.panels.fields import (
+    FileChoice,
+    LayerChoice,
+    NoiseChoice,
+    ask_to_save,
+    choice,
+    numbers,
+    show_only,
+    text,
+)
+from napari_l3.plugin.placement import Placement, magnified, select_axes
+from napari_l3.plugin.results import APPLIED, describe_result, put_result
+from napari_l3.plugin.script import Script
+from napari_l3.plugin.scripting import implied_band_axis
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.workflows.previewing import settle
+from napari_l3.workflows.restored import first_frame, restored
+
+_Work = Callable[[Script], Mosaic | Cube]
+_ARROW_LENGTH = 10
+
+
+class RestorePanel(Panel):
+    """Works on mosaics and on cubes."""
+
+    title = "Restore"
+
+    def build(self) -> None:
+        self._calibration: tuple[Any, Script] | None = None
+        layers = partial(LayerChoice, self.viewer, accepts=_holds_values)
+        self.layer = layers("Image", "A mosaic or a cube. To merge: a stack, or select the layers.")
+        self.task = choice(
+            "Task",
+            {
+                "Correct aberration": "aligned",
+                "Denoise": "denoised",
+                "Merge exposures": "HDR",
+                "Merge a burst": "merged",
+            },
+            "Aberration is the bands' shift against each other. A burst is equally exposed.",
+        )
+        self.cfa, self.noise = CfaField("none"), NoiseChoice()
+        self.target = layers(
+            "Measure on", "Beads, dots or fine detail.", optional="the image itself"
+        )
+        self.file = FileChoice("or calibration", "optional", "A saved .l3d file.", kinds="*.l3d")
+        self.arrows = CheckBox(
+            text="Show the shifts as arrows", tooltip="10 times their length in pixels."
+        )
+        self.aberration_method = choice(
+            "Method",
+            {"Automatic": "auto", "Warp": "warp", "Zones": "zones", "Joint": "joint"},
+            "For mosaics. Warp is quickest; the others are better along edges.",
+        )
+        self.denoiser = choice(
+            "Method",
+            {
+                "Bilateral": "bilateral",
+                "Local PCA": "pca",
+                "Additive": "additive",
+                "Multiplicative": "multiplicative",
+            },
+            "For cubes. Choose PCA for bands that share no detail, as in fluorescence.",
+        )
+        self.exposures = text("Exposures", "estimated", "One a frame, in any unit such as ms.")
+        self.deghost = CheckBox(
+            value=True, text="Leave out what moved", tooltip="Compared with the shortest exposure."
+        )
+        self.scale = SpinBox(
+            value=1,
+            min=1,
+            max=4,
+            label="Enlarge",
+            tooltip="Result pixels for each of the sensor's, along each axis.",
+        )
+        self.run_button = self.button("Restore", "Add the result, or update it.", self.restore)
+        self.save_button = self.button(
+            "Save calibration…", "Write the measured shifts.", self._save
+        )
+        self._common = (
+            self.target,
+            self.file,
+            self.arrows,
+            self.denoiser,
+            self.exposures,
+            self.scale,
+        )
+        self._rare = self.aberration_method, self.deghost, *self.noise.widgets
+        self.arrange(
+            [self.layer, self.task, *self._common],
+            [*self.cfa.widgets, *self._rare],
+            [self.run_button, self.save_button],
+        )
+        self.task.changed.connect(self._follow_task)
+        self.layer.changed.connect(self._follow_layer)
+        self._follow_layer()
+        self._follow_task()
+
+    def restore(self) -> None:
+        layer, task = self.layer.require("Open one, or try File > Open Sample."), self.task.value
+        found: dict[str, Any] = {}
+        if task in ("HDR", "merged"):
+            layer, placement, make = self._merge(layer)
+        else:
+            axis = None if self.cfa.value else implied_band_axis(layer)
+            placement, cfa = layer_placement(layer, band_axis=axis), self.cfa.value
+
+            def load(script: Script) -> Mosaic | Cube:
+                return with_cfa(script, script.frame("frame", layer, axis), cfa)
+
+            make = self._align(load, found) if task == "aligned" else self._denoise(load)
+        arrows = self.arrows.value
+
+        def work(script: Script) -> list[LayerData]:
+            whole, script.progress = script.progress, stage(script.progress, 0, 0.6)
+            frame = settle(make(script), stage(whole, 0.6, 0.8))
+            small = isinstance(frame.data, np.ndarray)
+            return ready_layers(
+                frame, "", stage(whole, 0.8, 1), placement=placement, false_color=small
+            )
+
+        def finish(layers: list[LayerData]) -> str:
+            roles = task, f"{task} {APPLIED}"
+            made = [
+                put_result(self.viewer, layer, *each) for each in zip(roles, layers, strict=False)
+            ]
+            if "calibration" not in found:
+                return describe_result(made[0])
+            self._calibration = dispersion, _ = found["calibration"]
+            if arrows:
+                put_result(self.viewer, layer, "shifts", _arrows(dispersion, placement))
+            return f"{describe_result(made[0])} {str(dispersion).strip('<>')}."
+
+        self.start("Restoring", work, finish)
+
+    def save(self, path: Path) -> None:
+        """Write the last calibration to `path`, over any file there."""
+        _, measuring = self._require_calibration()
+
+        def work(script: Script) -> None:
+            script.extend(measuring)
+            script.call("", "dispersion.save", path)
+
+        self.start("Saving", work, lambda _: f"Wrote {path}.")
+
+    def _save(self) -> None:
+        self._require_calibration()
+        if path := ask_to_save(self, "Save the calibration", "lens", {"L3 dispersion": ".l3d"}):
+            self.save(path)
+
+    def _require_calibration(self) -> tuple[Any, Script]:
+        if self._calibration is None:
+            raise L3Error("Nothing is measured yet. Press Restore first.")
+        return self._calibration
+
+    def _align(self, load: _Work, found: dict[str, Any]) -> _Work:
+        path, target = self.file.path, self.target.value
+        options = {"method": self.aberration_method.value, "noise": self.noise.value}
+
+        def work(script: Script) -> Mosaic | Cube:
+            frame = _with_bands(load(script))
+            if path is not None:
+                dispersion = script.call("dispersion", "l3.restoration.load_dispersion", path)
+            else:
+                seen = frame
+                if target is not None:
+                    axis = implied_band_axis(target) if isinstance(frame, Cube) else None
+                    seen = script.frame("target", target, axis)
+                unnamed = isinstance(seen, Mosaic) and seen.cfa is None
+                dispersion = script.call(
+                    "dispersion",
+                    "l3.restoration.calibrate_dispersion",
+                    seen,
+                    cfa=frame.cfa if unnamed else None,
+                )
+            found["calibration"] = dispersion, script
+            if isinstance(frame, Cube):
+                return replace(frame, data=script.call("result", "dispersion.correct", frame))
+            function = "l3.restoration.correct_aberration"
+            return restored(frame, script.call("result", function, frame, dispersion, **options))
+
+        return work
+
+    def _denoise(self, load: _Work) -> _Work:
+        noise, method = self.noise.value, self.denoiser.value
+        if noise is None:
+            raise L3Error("Noise is set to be left in. Have it estimated, or give it.")
+
+        def work(script: Script) -> Mosaic | Cube:
+            if isinstance(frame := _with_bands(load(script)), Cube):
+                data = script.call(
+                    "result", "l3.restoration.denoise_bands", frame, noise, method=method
+                )
+            else:
+                data = script.call("result", "l3.restoration.denoise_mosaic", frame, noise=noise)
+            return restored(frame, data)
+
+        return work
+
+    def _merge(self, layer: Any) -> tuple[Any, Placement, _Work]:
+        """The first frame's layer, where the result lies, and the work."""
+        cfa, noise, burst = self.cfa.value, self.noise.value, self.task.value == "merged"
+        scale, exposures, deghost = self.scale.value, numbers(self.exposures), self.deghost.value
+        placement, several = layer_placement(layer), []
+        if (count := len(placement["scale"])) > 2:
+            placement = select_axes(placement, range(1, count))
+        else:
+            chosen = (each for each in self.viewer.layers if each in self.viewer.layers.selection)
+            several = [each for each in chosen if isinstance(each, Image) and _holds_values(each)]
+            if len(several) < 2:
+                raise L3Error(
+                    "Merging needs several frames. Choose a stack, or select their layers."
+                )
+            layer, placement = several[0], layer_placement(several[0])
+
+        def work(script: Script) -> Mosaic | Cube:
+            if several:
+                named = [(f"frame_{n}", each) for n, each in enumerate(several, 1)]
+                frames: Any = [
+                    with_cfa(script, script.frame(name, each), cfa, name) for name, each in named
+                ]
+                first = frames[0]
+            else:
+                first = first_frame(frames := with_cfa(script, script.frame("frame", layer), cfa))
+            if burst:
+                data = script.call(
+                    "result", "l3.restoration.merge_burst", frames, scale=scale, noise=noise
+                )
+                return restored(first, data)
+            data = script.call(
+                "result",
+                "l3.restoration.merge_exposures",
+                frames,
+                exposures or None,
+                noise=noise,
+                deghost=deghost,
+            )
+            return replace(restored(first, data), white_level=None, linear=True)
+
+        return layer, magnified(placement, scale) if burst else placement, work
+
+    def _follow_task(self) -> None:
+        needed = {
+            "aligned": [
+                self.target,
+                self.file,
+                self.arrows,
+                self.aberration_method,
+                self.save_button,
+            ],
+            "denoised": [self.denoiser],
+            "HDR": [self.exposures, self.deghost],
+            "merged": [self.scale],
+        }[self.task.value]
+        show_only([*needed, *self.noise.needed], [*self._common, *self._rare, self.save_button])
+
+    def _follow_layer(self) -> None:
+        layer = self.layer.value
+        self.attempt(lambda: self.cfa.follow(None if layer is None else frame_of(layer)))
+
+
+def _holds_values(layer: Any) -> bool:
+    """Our pictures are for display, and have their values in another layer."""
+    return is_input(layer) or not layer.rgb
+
+
+def _with_bands(frame: Mosaic | Cube) -> Mosaic | Cube:
+    if isinstance(frame, Mosaic) and frame.cfa is None:
+        raise L3Error(
+            "The image has no bands. Name its CFA under Advanced, or mono if it has none."
+        )
+    return frame
+
+
+def _arrows(dispersion: Any, placement: Placement) -> LayerData:
+    count = len(placement["scale"])
+    options = {
+        "length": _ARROW_LENGTH,
+        "edge_color": "yellow",
+        "edge_width": max(dispersion.shape) / 400,
+        "vector_style": "line",
+    }
+    return dispersion.vectors(), options | select_axes(placement, [count - 2, count - 1]), "vectors"

@@ -1,0 +1,60 @@
+"""Between layers and the library, for scripts and for the panels."""
+
+from dataclasses import replace
+from typing import Any
+
+from napari_l3.core.errors import L3Error
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.plugin.layer_frames import frame_axes, frame_of, layer_placement, origin_of
+from napari_l3.plugin.layers import frame_layers, put_layer
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.tiling.lazy import as_lazy
+from napari_l3.tiling.regions import Applied
+
+
+def add_frame(viewer: Any, frame: Mosaic | Cube, *, name: str = "Image", over: Any = None) -> list:
+    """Show a frame of any size as the reader does, and return its layers.
+
+    With a layer as `over`, it takes that layer's scale, position, units and axis names.
+    """
+    if not isinstance(frame, Mosaic | Cube):
+        raise L3Error("An array does not say where its bands are. Wrap it in l3.Cube or l3.Mosaic.")
+    placement = None if over is None else layer_placement(over)
+    return [put_layer(viewer, each) for each in frame_layers(frame, name, placement)]
+
+
+def bands_of(layer: Any) -> Cube:
+    """The bands of a layer as a lazy `Cube`. Of a picture made here, the linear bands behind it.
+
+    Where no axis is labelled "band", the first of three or more counts as that.
+    """
+    origin = origin_of(layer)
+    if origin is not None and origin.plan is not None and origin.plan.output == "srgb":
+        plan = replace(origin.plan, output="bands")
+        frame: Mosaic | Cube = plan.describe(Applied(plan.operation(), plan.frame.data))
+    else:
+        frame = frame_of(layer, band_axis=implied_band_axis(layer))
+    if not isinstance(frame, Cube):
+        raise L3Error(
+            f"{layer.name} has one band. If it is a mosaic, choose its result from Apply."
+        )
+    return replace(frame, data=as_lazy(frame.data, cube=True))
+
+
+def source_of(layer: Any) -> tuple[Mosaic, Pipeline]:
+    """The mosaic, after any corrections, and the pipeline from which a layer was made."""
+    if not has_source(layer):
+        raise L3Error(f"No pipeline made {layer.name}. Choose a result of Apply.")
+    plan: Any = origin_of(layer).plan  # type: ignore[union-attr]
+    return plan.frame, plan.pipeline
+
+
+def has_source(layer: Any) -> bool:
+    origin = origin_of(layer)
+    return bool(origin and origin.plan and origin.plan.pipeline)
+
+
+def implied_band_axis(layer: Any) -> int | None:
+    """0 for a stack that has neither a CFA nor a known band axis."""
+    plain = not layer.rgb and len(frame_axes(layer)) == layer.ndim > 2
+    return 0 if plain and frame_of(layer).cfa is None else None
