@@ -199,7 +199,7 @@ def process():
         first, warm = best_seconds(render, 1), best_seconds(render, 5)
         peer = best_seconds(partial(run, [sys.executable, "-c", script, raw, out]), 5)
     print(
-        f"render: {warm:.2f} s, {warm / peer:.1f} times rawpy's {peer:.2f} s; first use {first:.1f} s"
+        f"render: {warm:.2f} s, {warm / peer:.1f} x rawpy's {peer:.2f} s; first use {first:.1f} s"
     )
 
 

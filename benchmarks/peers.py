@@ -7,6 +7,8 @@ import numpy as np
 import rawpy
 import tifffile
 
+from napari_l3.tiling.windows import pad_image
+
 WHITE = 65535
 
 
@@ -27,6 +29,10 @@ def libraw(algorithm):
     """LibRaw with no colour processing. On X-Trans, "AHD" runs Markesteijn's three passes."""
 
     def prepare(mosaic, cfa):
+        height, width = mosaic.shape
+        if cfa.period != (2, 2) and min(height, width) < 512:
+            # Markesteijn refuses frames smaller than its tile.
+            mosaic = pad_image(mosaic, 12, cfa.pattern)[12:, 12:]
         raw = rawpy.imread(as_dng(mosaic, cfa))
         raw.unpack()
         return lambda: raw.postprocess(
@@ -37,7 +43,7 @@ def libraw(algorithm):
             no_auto_bright=True,
             adjust_maximum_thr=0,
             user_wb=[1, 1, 1, 1],
-        )
+        )[:height, :width]
 
     return prepare
 

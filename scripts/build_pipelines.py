@@ -19,6 +19,8 @@ from napari_l3.training.fitting import fit_bank
 from napari_l3.training.statistics import Design
 
 WEIGHT_STEP = 2.0**-9
+COVERAGE = 0.975
+"""Other photos have grain that these lack, and bars that hold this much here hold 95% there."""
 
 
 def build(photos, name, crops, steps):
@@ -26,7 +28,7 @@ def build(photos, name, crops, steps):
     design = Design(Geometry.default(cfa, 3), 3)
     examples = training_scenes.examples(photos, cfa, seed=0)
     bank = compact(fit_bank(design, islice(examples, crops), pilot_pixels=8_000_000))
-    bank = calibrate_error_bars(design, bank, islice(examples, 200))
+    bank = calibrate_error_bars(design, bank, islice(examples, 200), coverage=COVERAGE)
     bank = replace(bank, residuals=bank.residuals.astype(np.float16).astype(np.float32))
     recipe = BlendRecipe(steps=steps, error_floor=2e-5)
     blends = fit_blends(design, bank, examples, recipe, np.random.default_rng(0))

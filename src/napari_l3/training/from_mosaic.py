@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
 import numpy as np
@@ -26,7 +26,7 @@ from napari_l3.training.examples import Example, capture, views
 from napari_l3.training.fitting import fit_bank
 from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.prior import band_correlation, dead_leaves
-from napari_l3.training.stand_ins import make_stand_ins, shrink_factors
+from napari_l3.training.stand_ins import collage, make_stand_ins, shrink_factors
 from napari_l3.training.statistics import Design
 from napari_l3.training.survey import Survey
 
@@ -39,10 +39,12 @@ _LEAST_PRIOR = 0.01
 _PRIOR_TURN = 6
 _PRIOR_SCENES = 4
 _RECIPE = BlendRecipe(steps=800)
+_COLLAGES, _TRUST = 0.6, 0.65
+"""Blends can learn a few stand-ins by heart, so they see collages, and are trusted in part."""
 _NOISY = 0.02
 """Past this share of the level, noise makes most of the error, and stand-ins have it too."""
 _CHECKS = 10
-_COVERAGE = 0.98
+_COVERAGE = 0.99
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
 
 
@@ -93,11 +95,12 @@ def learn_from_mosaics(
     blends: tuple[Blend, ...] = ()
     if quality == "best":
         report = stage(whole, 0.1, 1)
-        blends = fit_blends(design, bank, scenes.examples(rng), _RECIPE, rng, report)
+        blends = fit_blends(design, bank, scenes.examples(rng, _COLLAGES), _RECIPE, rng, report)
+        blends = tuple(replace(each, outputs=each.outputs * _TRUST) for each in blends)
     checks = islice((each for each in scenes.examples(rng) if each.weight == 1), _CHECKS)
     checks = (capture(each.target[:112, :112], cfa, noise, rng) for each in checks)
     noisy = noise is not None and noise.variance(survey.level) > (_NOISY * survey.level) ** 2
-    bank = calibrate_error_bars(design, bank, checks, blends, 0.96 if noisy else _COVERAGE)
+    bank = calibrate_error_bars(design, bank, checks, blends, 0.95 if noisy else _COVERAGE)
     pipeline = Pipeline(
         cfa=cfa,
         bands=cfa.bands,
@@ -136,7 +139,7 @@ class _Scenes:
             return 1.0
         return max(_PRIOR_PIXELS / (_PRIOR_PIXELS + pixels), _LEAST_PRIOR)
 
-    def examples(self, rng: np.random.Generator) -> Iterator[Example]:
+    def examples(self, rng: np.random.Generator, collages: float = 0) -> Iterator[Example]:
         """An endless stream. Weights give the prior its share of the squared error."""
         share = self.prior_share
         prior = self._stream(self.prior, rng)
@@ -150,6 +153,8 @@ class _Scenes:
         while True:
             general = seen[1] < turn * sum(seen)
             view = next(prior if general else own)
+            if collages and not general and rng.random() < collages:
+                view = collage(view, next(own), rng)
             seen[general] += math.prod(view.shape[:2])
             yield capture(view, self.cfa, self.noise, rng, weight if general else 1.0)
 

@@ -57,6 +57,17 @@ def make_stand_ins(
     return [grain.add_to(_blurred(cube, blur), rng) for cube in cubes]
 
 
+def collage(below: np.ndarray, above: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Random shapes of one stand-in laid over another: new edges between the frame's spectra."""
+    height, width = map(min, below.shape[:2], above.shape[:2])
+    field = ndimage.gaussian_filter(rng.standard_normal((height, width)), rng.uniform(4, 12))
+    distance = (field - 0.3 * field.std()) / (np.hypot(*np.gradient(field)) + 1e-9)
+    cover = (0.5 + 0.5 * np.tanh(distance / rng.uniform(0.6, 1.3)))[..., None].astype(np.float32)
+    return below[:height, :width] * (1 - cover) + cover * above[-height:, -width:] * rng.uniform(
+        0.5, 1.3
+    )
+
+
 def _kinship(cubes: list[np.ndarray]) -> float:
     """How much of the bands' detail is shared, from 0 to 1."""
     bands = cubes[0].shape[-1]
