@@ -1,10 +1,12 @@
 """Work on a thread of its own, so that the window keeps drawing."""
 
+import atexit
 import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
 from typing import Generic, TypeVar
+from weakref import WeakSet
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
@@ -13,7 +15,9 @@ T = TypeVar("T")
 
 POLL_MILLISECONDS = 25
 _PATIENCE_SECONDS = 0.3
+_EXIT_SECONDS = 30
 _logger = logging.getLogger("napari_l3")
+_jobs: WeakSet["Job"] = WeakSet()
 
 
 class Job(Generic[T]):
@@ -32,7 +36,7 @@ class Job(Generic[T]):
         self.fraction: float | None = None
         self.warnings: list[str] = []
         self._cancelled = False
-        # As a daemon, it cannot keep a closed napari alive.
+        _jobs.add(self)
         threading.Thread(target=self._run, args=[work], name="napari-l3", daemon=True).start()
 
     def cancel(self) -> None:
@@ -53,6 +57,15 @@ class Job(Generic[T]):
             self.future.set_exception(error)
         finally:
             _logger.removeHandler(listener)
+
+
+@atexit.register
+def _stop_jobs() -> None:
+    """Let an export remove its partial file before Python ends the daemon threads."""
+    jobs = list(_jobs)
+    for job in jobs:
+        job.cancel()
+    wait([job.future for job in jobs], _EXIT_SECONDS)
 
 
 class _Listener(logging.Handler):
@@ -91,7 +104,8 @@ def wait_for(work: Callable[[Progress], T], label: str) -> T:
         dialog = QProgressDialog(label, "Cancel", 0, 0, QApplication.activeWindow())
         dialog.setWindowTitle("L3 imaging")
         # The dialog's own `setValue` would run the event loop from within the timer.
-        bar = dialog.findChild(QProgressBar)
+        dialog.setBar(bar := QProgressBar(dialog))
+        bar.setRange(0, 0)
 
         def look() -> None:
             if job.future.done():

@@ -1,6 +1,7 @@
 """Each result has one layer, which a later run from the same source updates."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from napari_l3.plugin.layer_frames import origin_of
@@ -45,3 +46,10 @@ def describe_result(layer: Any) -> str:
     first = layer.data[0] if layer.multiscale else layer.data
     partly = math.prod(first.shape) * first.dtype.itemsize > MOST_SETTLED_BYTES
     return f"Made {layer.name}." + " It is large, so it shows only where you zoom in." * partly
+
+
+def show_side_by_side(viewer: Any, layers: Iterable[Any]) -> None:
+    """Turn the grid on, with the names of `layers` over them."""
+    viewer.canvas.grid.enabled = True
+    for layer in layers:
+        layer.name_overlay.font_size, layer.name_overlay.visible = 8, True

@@ -108,7 +108,7 @@ class Script:
 
     def _find(self, function: str) -> Callable:
         root, _, rest = function.partition(".")
-        found = (_ROOTS | self._values)[root]
+        found: Any = (_ROOTS | self._values)[root]
         return attrgetter(rest)(found) if rest else found
 
 

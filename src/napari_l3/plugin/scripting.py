@@ -43,9 +43,9 @@ def bands_of(layer: Any) -> Cube:
 
 def source_of(layer: Any) -> tuple[Mosaic, Pipeline]:
     """The mosaic, after any corrections, and the pipeline from which a layer was made."""
-    if not has_source(layer):
+    plan = getattr(origin_of(layer), "plan", None)
+    if plan is None or plan.pipeline is None:
         raise L3Error(f"No pipeline made {layer.name}. Choose a result of Apply.")
-    plan: Any = origin_of(layer).plan  # type: ignore[union-attr]
     return plan.frame, plan.pipeline
 
 

@@ -24,7 +24,7 @@ from napari_l3.plugin.panels.fields import (
     choice,
     quality_choice,
 )
-from napari_l3.plugin.results import APPLIED, put_result
+from napari_l3.plugin.results import APPLIED, put_result, show_side_by_side
 from napari_l3.plugin.script import Script
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise import NoiseModel
@@ -157,8 +157,8 @@ class ApplyPanel(Panel):
             plan, script, (own, *plain) = made
             result = put_result(self.viewer, layer, APPLIED, own)
             if plain:
-                put_result(self.viewer, layer, "bilinear", plain[0])
-                self.viewer.canvas.grid.enabled = True
+                beside = put_result(self.viewer, layer, "bilinear", plain[0])
+                show_side_by_side(self.viewer, [result, beside])
             self._last = plan, script, result.name
             return f"Made {result.name}. {_describe_noise(plan.pipeline)}".strip()
 
@@ -167,7 +167,10 @@ class ApplyPanel(Panel):
     def export(self, path: Path) -> None:
         """Write the last result to `path`, over any file there."""
         plan, applied, _ = self._require_last()
-        options = {"dtype": "uint8" if plan.display else None, "overwrite": path.exists()}
+        options: dict[str, Any] = {
+            "dtype": "uint8" if plan.display else None,
+            "overwrite": path.exists(),
+        }
 
         def work(script: Script) -> None:
             export(plan, path, progress=script.progress, **options)

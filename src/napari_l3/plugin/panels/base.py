@@ -2,23 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 from magicgui.widgets import Container, ProgressBar, PushButton, TextEdit, Widget
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QTimer
 from qtpy.QtGui import QFontDatabase
-from qtpy.QtWidgets import QApplication, QDockWidget, QScrollArea
+from qtpy.QtWidgets import QApplication, QDockWidget, QMainWindow
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.plugin.jobs import POLL_MILLISECONDS, Job, explain
-from napari_l3.plugin.panels.fields import Fold, Note, column, row
+from napari_l3.plugin.panels.fields import Fold, Note, column, row, scroll
 from napari_l3.plugin.script import Script
 
 T = TypeVar("T")
 
-_WIDTH = 372
+_WIDTH = 380
 _PLUGIN = "L3 imaging"
 """The manifest's display name, after which napari's menus name their docks."""
 
@@ -48,7 +49,7 @@ class Panel(Container):
         self.python.read_only = True
         self.python.native.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.python.native.setPlaceholderText("Nothing has run yet.")
-        self.python.native.setFixedHeight(150)
+        self.python.native.setFixedHeight(190)
         self.build()
 
     def build(self) -> None:
@@ -74,7 +75,7 @@ class Panel(Container):
     ) -> None:
         """Lay the panel out, in an area that scrolls where the screen is too low for it."""
         copy = PushButton(text="Copy", tooltip="Copy the Python to the clipboard.")
-        copy.clicked.connect(lambda: QApplication.clipboard().setText(self.python.value))
+        copy.clicked.connect(self._copy)
         self.advanced = Fold("Advanced", advanced)
         self.python_fold = Fold("Python", [self.python, copy], labels=False)
         parts = column(fields), self.advanced, row(*buttons), self._working, self.status
@@ -82,10 +83,7 @@ class Panel(Container):
         content.margins = 6, 4, 6, 4
         content.native.layout().addStretch()
         self.append(content)
-        area = QScrollArea(widgetResizable=True, minimumWidth=_WIDTH)
-        area.setFrameShape(QScrollArea.Shape.NoFrame)
-        area.setWidget(content.native)
-        self.native.layout().addWidget(area)
+        scroll(content, self).setMinimumWidth(_WIDTH)
         self.margins = 0, 0, 0, 0
         self.native_parent_changed.connect(self._join_tabs_soon)
 
@@ -139,6 +137,15 @@ class Panel(Container):
         self._set_working(True)
         self.say(f"{doing}…")
 
+    def start_saving(self, making: Script, name: str, path: Path) -> None:
+        """Save what the script `making` calls `name`, over any file at `path`."""
+
+        def work(script: Script) -> None:
+            script.extend(making)
+            script.call("", f"{name}.save", path)
+
+        self.start("Saving", work, lambda _: f"Wrote {path}.")
+
     def glance(self, work: Callable[[], T], finish: Callable[[T], None]) -> None:
         """Brief work that follows the user, such as a preview. Only the latest is waited for."""
         if "glance" in self._jobs:
@@ -191,13 +198,20 @@ class Panel(Container):
         for button in self._buttons:
             button.enabled = not working
 
+    def _copy(self) -> None:
+        if (clipboard := QApplication.clipboard()) is not None:
+            clipboard.setText(self.python.value)
+
     def _join_tabs_soon(self) -> None:
-        QTimer(self.native, singleShot=True, timeout=self._join_tabs).start(0)
+        timer = QTimer(self.native)
+        timer.setSingleShot(True)
+        timer.timeout.connect(self._join_tabs)
+        timer.start(0)
 
     def _join_tabs(self) -> None:
         """napari would stack the panels, and each would get a sliver of the screen."""
         own = self.native.parent()
-        if not isinstance(own, QDockWidget) or (window := own.parent()) is None:
+        if not isinstance(own, QDockWidget) or not isinstance(window := own.parent(), QMainWindow):
             return
         for panel in self.viewer.window.dock_widgets.values():
             if isinstance(panel, Panel) and panel is not self:

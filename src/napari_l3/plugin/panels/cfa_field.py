@@ -6,7 +6,7 @@ import numpy as np
 from magicgui.widgets import Container
 from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QStyledItemDelegate, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QSizePolicy, QStyledItemDelegate, QTableWidget, QTableWidgetItem
 
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.panels.fields import TextChoice
@@ -31,10 +31,13 @@ class CfaField:
             "as RG/WB.",
             hint=hint,
         )
-        self.grid = QTableWidget(toolTip="Click a cell and type its band's name.")
+        self.grid: Any = QTableWidget()
+        self.grid.setToolTip("Click a cell and type its band's name.")
         self.grid.setItemDelegate(_Cells(self.grid))
         self.grid.setStyleSheet("QTableWidget {background: transparent; border: none}")
-        for header in self.grid.horizontalHeader(), self.grid.verticalHeader():
+        self.grid.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        headers: list[Any] = [self.grid.horizontalHeader(), self.grid.verticalHeader()]
+        for header in headers:
             header.hide()
             header.setMinimumSectionSize(1)
         self._holder = Container(label=" ", layout="horizontal", visible=False)

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ from napari_l3.plugin.panels.camera_fields import (
 )
 from napari_l3.plugin.panels.fields import choice, number, numbers, text
 from napari_l3.plugin.panels.plot import Plot
-from napari_l3.plugin.results import put_result
+from napari_l3.plugin.results import put_result, show_side_by_side
 from napari_l3.plugin.script import Script
 from napari_l3.sensor.frames import Cube
 from napari_l3.workflows.comparing import LUMINANCES, Comparison
@@ -48,10 +49,10 @@ class DesignPanel(Panel):
         )
         self.scene = choice(
             "Pictures of",
-            {"Textures": "textured_scene", "A chart": "chart_scene", "Text": "text_scene"},
+            {"A chart": "chart_scene", "Textures": "textured_scene", "Text": "text_scene"},
             "The simulated scene that the pictures show.",
         )
-        self.picture_luminance = text("Pictures at", "the lowest", "Their luminance, in cd/m².")
+        self.picture_luminance = text("Pictures at", "the middle one", "Their luminance, in cd/m².")
         self.compare_button = self.button(
             "Compare", "Train and score each sensor at each luminance.", self.compare
         )
@@ -101,7 +102,10 @@ class DesignPanel(Panel):
 
     def picture(self) -> None:
         names, optics, light = self._names(), self.optics.value, self.illuminant.value
-        luminance, kind = number(self.picture_luminance, min(self._levels())), self.scene.value
+        luminance, kind = (
+            number(self.picture_luminance, median_low(self._levels())),
+            self.scene.value,
+        )
 
         def work(script: Script) -> list[LayerData]:
             # Training takes the textured scenes of the first seeds.
@@ -119,9 +123,9 @@ class DesignPanel(Panel):
             return layers
 
         def finish(layers: list[LayerData]) -> str:
-            for name, layer in zip(names, layers, strict=True):
-                put_result(self.viewer, None, f"{name} at {luminance:g} cd/m² (simulated)", layer)
-            self.viewer.canvas.grid.enabled = True
+            titles = (f"{_short(name)} at {luminance:g} cd/m² (simulated)" for name in names)
+            pairs = zip(titles, layers, strict=True)
+            show_side_by_side(self.viewer, [put_result(self.viewer, None, *each) for each in pairs])
             self.viewer.reset_view()
             return f"Made a picture for each sensor at {luminance:g} cd/m²."
 
@@ -136,16 +140,17 @@ class DesignPanel(Panel):
         return numbers(self.luminances) or list(LUMINANCES)
 
 
+def _short(sensor: str) -> str:
+    return Path(sensor).stem if sensor.lower().endswith(".toml") else sensor
+
+
 def _draw(comparison: Comparison, figure: Figure) -> None:
     """The comparison's own plot, with its legend below so that it fits a narrow panel."""
     last: Any = comparison.plot(figure).axes[-1]
     last.get_legend().remove()
     lines, labels = last.get_legend_handles_labels()
     parts = (label.rpartition(", ") for label in labels)
-    names = [
-        f"{Path(sensor).stem if sensor.endswith('.toml') else sensor}, {_METHOD_NAMES[method]}"
-        for sensor, _, method in parts
-    ]
+    names = [f"{_short(sensor)}, {_METHOD_NAMES[method]}" for sensor, _, method in parts]
     figure.legend(lines, names, loc="outside lower center", ncols=2, frameon=False)
     last.yaxis.set_major_formatter("{x:g}")
     last.yaxis.set_minor_formatter("")

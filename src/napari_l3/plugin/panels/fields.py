@@ -8,14 +8,14 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, FileEdit, Label, LineEdit, PushButton, Widget
 from napari.layers import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFileDialog
+from qtpy.QtWidgets import QComboBox, QFileDialog, QScrollArea
 
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.results import RESULT_KEY
 from napari_l3.plugin.scripting import has_source
 from napari_l3.sensor.noise import NoiseModel
 
-_LABEL_WIDTH = 96
+_LABEL_WIDTH = 104
 
 
 def column(widgets: Sequence[Widget], *, labels: bool = True) -> Container:
@@ -30,7 +30,7 @@ def column(widgets: Sequence[Widget], *, labels: bool = True) -> Container:
             widget.native.setSizeAdjustPolicy(policy)
         if labels and not hasattr(widget, "clicked"):
             label = widget.native.parent().layout().itemAt(0).widget()
-            label.setFixedWidth(_LABEL_WIDTH)
+            label.setMinimumWidth(max(_LABEL_WIDTH, label.minimumWidth()))
     return box
 
 
@@ -38,6 +38,16 @@ def row(*widgets: Widget) -> Container:
     box = Container(widgets=widgets, layout="horizontal", labels=False)
     box.margins = 0, 0, 0, 0
     return box
+
+
+def scroll(content: Container, holder: Container) -> QScrollArea:
+    """Move `content`, the last widget of `holder`, into an area that scrolls."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setWidget(content.native)
+    holder.native.layout().addWidget(area)
+    return area
 
 
 def show_only(shown: Iterable[Widget], among: Iterable[Widget]) -> None:
@@ -118,7 +128,8 @@ class Fold(Container):
         self.toggle.native.setStyleSheet(
             "QPushButton {background: transparent; text-align: left; padding: 2px 0}"
         )
-        self.toggle.clicked.connect(lambda: self.unfold(self._body.native.isHidden()))
+        self._shown = self._body.native
+        self.toggle.clicked.connect(lambda: self.unfold(self._shown.isHidden()))
         super().__init__(widgets=[self.toggle, self._body], labels=False)
         self.margins = 0, 0, 0, 0
         self.native.layout().setSpacing(2)
@@ -126,7 +137,15 @@ class Fold(Container):
 
     def unfold(self, unfolded: bool = True) -> None:
         self.toggle.text = f"{'▾' if unfolded else '▸'} {self._heading}"
-        self._body.visible = unfolded
+        self._shown.setVisible(unfolded)
+
+    def limit_height(self, height: int) -> None:
+        """Scroll within `height`, so that what lies below stays in sight."""
+        self._body.native.layout().addStretch()
+        self._shown = scroll(self._body, self)
+        self._shown.setFixedHeight(height)
+        self._body.visible = True
+        self.unfold(False)
 
 
 class TextChoice(ComboBox):
@@ -169,6 +188,8 @@ class LayerChoice(ComboBox):
         What the choice of no layer is called. Without it, each newly opened layer is chosen.
     """
 
+    value: Any
+
     def __init__(
         self,
         viewer: Any,
@@ -180,7 +201,9 @@ class LayerChoice(ComboBox):
         optional: str = "",
     ) -> None:
         def listed(_: Any) -> list[tuple[str, Any]]:
-            fitting = (each for each in viewer.layers if isinstance(each, kinds) and accepts(each))
+            fitting: Iterable[Any] = (
+                each for each in viewer.layers if isinstance(each, kinds) and accepts(each)
+            )
             named = [(each.name, each) for each in fitting][::-1]
             return [(f"({optional})", None), *named] if optional else named
 
@@ -188,7 +211,7 @@ class LayerChoice(ComboBox):
         super().__init__(label=label, tooltip=tooltip, choices=listed)
 
     def reset_choices(self, *_: Any) -> None:
-        before = self.value if self._known else None
+        before: Any = self.value if self._known else None
         with self.changed.blocked():
             self.native.clear()
             super().reset_choices()

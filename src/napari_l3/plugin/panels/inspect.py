@@ -47,7 +47,7 @@ class InspectPanel(Panel):
             "Error map", "Each value's standard error, in the bands' units.", self.map_errors
         )
         self.pixel = Note("Move the cursor over the image.")
-        self.plot = Plot(self.viewer, 360, "Red weights are positive, and blue ones negative.")
+        self.plot = Plot(self.viewer, 420, "Red weights are positive, and blue ones negative.")
         self.arrange(
             [self.layer, self.band],
             [self.follow],
@@ -108,8 +108,8 @@ class InspectPanel(Panel):
             self.probe, pipeline = probe, source_of(layer)[1]
             band = pipeline.bands.index(self.band.value) if self.band.value in pipeline.bands else 0
             self.pixel.value = (
-                f"Pixel {probe.index}, class {probe.filter.label}. Band {pipeline.bands[band]} is "
-                f"{probe.values[band]:.5g} ± {probe.errors[band]:.2g}."
+                f"Pixel {probe.index}, class {probe.filter.label}.\nBand {pipeline.bands[band]} is "
+                f"{probe.values[band]:.5g} ± {probe.errors[band]:.4g}."
             )
             nm = bands.wavelengths if bands.band_names == pipeline.bands else None
             self.plot.draw(partial(_draw, probe, pipeline, nm, band))
@@ -153,14 +153,16 @@ def _describe(script: Script, layer: Any) -> tuple[Mosaic, Pipeline]:
 
 
 def _draw(probe: Probe, pipeline: Pipeline, nm: Any, band: int, figure: Figure) -> None:
-    above, below = figure.subplots(2, height_ratios=[1.1, 1])
+    grid = figure.add_gridspec(2)
+    top, bottom = (figure.add_subfigure(grid[row], facecolor="none") for row in (0, 1))
+    above, below = top.subplots(), bottom.subplots()
     weights = probe.weights(band)
     reach, peak = len(weights) / 2, np.abs(weights).max()
     extent = -reach, reach, reach, -reach
     image = above.imshow(weights, "RdBu_r", vmin=-peak, vmax=peak, extent=extent)
     above.set_title(f"Weights for band {pipeline.bands[band]}", parse_math=False)
     above.locator_params(integer=True, nbins=5)
-    figure.colorbar(image, ax=above, shrink=0.9)
+    top.colorbar(image, cax=above.inset_axes((1.05, 0, 0.05, 1)))
     places = band_positions(below, pipeline.bands, nm, len(pipeline.bands))
     order = np.argsort(places)
     below.errorbar(places[order], probe.values[order], probe.errors[order], fmt=".-", capsize=2)

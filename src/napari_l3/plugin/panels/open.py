@@ -28,6 +28,7 @@ from napari_l3.workflows.learning import suggest_cfa
 from napari_l3.workflows.previewing import thumbnail
 
 _PREVIEW_SIZE = 330, 190
+_NAMES = "variable", "band_names"
 _COMMON = {
     "width": ("Width", "Pixels in a row."),
     "height": ("Height", "Rows in a frame."),
@@ -67,6 +68,7 @@ class OpenPanel(Panel):
 
     def build(self) -> None:
         self.file = FileChoice("File", "choose a file", "An image file. Type the path of a folder.")
+        self._typed_at_offer: dict[str, Any] = {}
         self._offered: list[tuple[str, Any]] = []
         self.candidates = ComboBox(
             label="Could be",
@@ -94,6 +96,7 @@ class OpenPanel(Panel):
             [self.open_button, self.remember_button],
             [self.detected, self.preview],
         )
+        self.advanced.limit_height(170)
         show_only([self.hints["format"]], self.hints.values())
         self.file.changed.connect(self._begin)
         self.candidates.changed.connect(self._take_candidate)
@@ -143,10 +146,11 @@ class OpenPanel(Panel):
 
     def _typed(self) -> dict[str, Any]:
         typed = {name: field.value.strip() for name, field in self.hints.items()}
-        return {
-            name: int(each) if each.isdecimal() and name != "variable" else each
-            for name, each in typed.items()
-            if each
+        given = {name: each for name, each in typed.items() if each}
+        return given | {
+            name: int(each)
+            for name, each in given.items()
+            if each.isdecimal() and name not in _NAMES
         }
 
     def _begin(self) -> None:
@@ -157,8 +161,8 @@ class OpenPanel(Panel):
 
     def _take_candidate(self) -> None:
         if (chosen := self.candidates.value) is not None:
-            offered = {name: "" for each in self.candidates.choices if each for name in each}
-            self._fill(offered | chosen)
+            offered = (name for each in self.candidates.choices if each for name in each)
+            self._fill({name: self._typed_at_offer.get(name) for name in offered} | chosen)
             self._look()
 
     def _fill(self, hints: dict[str, Any]) -> None:
@@ -168,6 +172,7 @@ class OpenPanel(Panel):
 
     def _offer(self, candidates: list[dict[str, Any]]) -> None:
         named = [(spell_hints(each).replace("'", ""), each) for each in candidates]
+        self._typed_at_offer = self._typed()
         with self.candidates.changed.blocked():
             self._offered = [("(choose)", None), *named]
             self.candidates.reset_choices()

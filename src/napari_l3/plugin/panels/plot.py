@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import Container
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -36,7 +37,7 @@ class Plot(Container):
         theme = get_theme(self._viewer.theme)
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
         self.figure.set_facecolor(paper)
-        for axes in self.figure.axes:
+        for axes in self.figure.findobj(Axes):
             axes.set_facecolor(paper)
             axes.tick_params(which="both", colors=ink, labelsize=_FONT_SIZE)
             axes.spines[:].set_color(theme.secondary.as_hex())

@@ -155,13 +155,7 @@ class RestorePanel(Panel):
 
     def save(self, path: Path) -> None:
         """Write the last calibration to `path`, over any file there."""
-        _, measuring = self._require_calibration()
-
-        def work(script: Script) -> None:
-            script.extend(measuring)
-            script.call("", "dispersion.save", path)
-
-        self.start("Saving", work, lambda _: f"Wrote {path}.")
+        self.start_saving(self._require_calibration()[1], "dispersion", path)
 
     def _save(self) -> None:
         self._require_calibration()

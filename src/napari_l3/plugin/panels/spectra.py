@@ -99,6 +99,7 @@ class SpectraPanel(Panel):
             self.task.value,
         )
         placement = layer_placement(layer, band_axis=implied_band_axis(layer))
+        marks = self.marks.value
         if task == "polarisation":
             make: _Work = partial(_polarization, layer)
         else:
@@ -118,6 +119,9 @@ class SpectraPanel(Panel):
 
         def finish(made: tuple[LayerData, Any]) -> str:
             result = put_result(self.viewer, layer, task, made[0])
+            layers = self.viewer.layers
+            if marks in layers and layers.index(marks) < layers.index(result):
+                layers.move(layers.index(marks), layers.index(result) + 1)
             self.plot.visible = False
             if made[1] is not None:
                 self.plot.draw(made[1])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import SpinBox, Table
+from magicgui.widgets import SpinBox
 
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.pipeline import Pipeline
@@ -76,10 +76,6 @@ class TrainPanel(Panel):
         self.seed = SpinBox(
             label="Seed", tooltip="The same inputs and seed give the same pipeline."
         )
-        self.scores = Table(tooltip="On pixels that training did not see.", visible=False)
-        self.scores.read_only = True
-        self.scores.native.setFixedHeight(92)
-        self.scores.native.horizontalHeader().setStretchLastSection(True)
         self.train_button = self.button("Train", "Learn the pipeline, and score it.", self.train)
         self.save_button = self.button("Save…", "Write it as a .l3 file.", self._save)
         self.use_button = self.button("Use in Apply", "Choose it in the Apply panel.", self.use)
@@ -89,7 +85,6 @@ class TrainPanel(Panel):
             [self.source, *self._images, *self.cfa.widgets, self.quality, *self._camera],
             [*self.noise.widgets, *self.optics.widgets, self.seed],
             [self.train_button, self.save_button, self.use_button],
-            [self.scores],
         )
         self.source.changed.connect(self._follow_source)
         self.layer.changed.connect(self._follow_layer)
@@ -100,24 +95,14 @@ class TrainPanel(Panel):
         work = self._from_sensor() if self.source.value == "sensor" else self._from_images()
 
         def finish(trained: tuple[Pipeline, Script]) -> str:
-            self._trained, pipeline = trained, trained[0]
-            if scores := pipeline.training.get("held_out"):
-                errors = [[f"{scores[name]:.4g}"] for name in ("rmse", "baseline_rmse")]
-                self.scores.value = errors, ["L3", "Bilinear"], ["Held-out RMSE"]
-            self.scores.visible = bool(scores)
-            return describe_scores(pipeline)
+            self._trained = trained
+            return describe_scores(trained[0])
 
         self.start("Training", lambda script: (work(script), script), finish)
 
     def save(self, path: Path) -> None:
         """Write the trained pipeline to `path`, over any file there."""
-        _, training = self._require_trained()
-
-        def work(script: Script) -> None:
-            script.extend(training)
-            script.call("", "pipeline.save", path)
-
-        self.start("Saving", work, lambda _: f"Wrote {path}.")
+        self.start_saving(self._require_trained()[1], "pipeline", path)
 
     def use(self) -> None:
         trained = self._require_trained()
