@@ -83,25 +83,23 @@ def table(cfa):
         columns |= {"Histology": (histology, encoded), "Linear Kodak": (kodak, linear)}
         columns["Noisy Kodak"] = kodak, partial(encoded, noise=NOISE)
         columns["Noisy McMaster"] = mcmaster, partial(encoded, noise=NOISE)
-    large, rows = datasets.large_mosaic(cfa), {}
+    large, rows, works = datasets.large_mosaic(cfa), {}, {}
     print("| Method |", " | ".join(columns), "| Mpx/s |")
     for name, prepare in (OURS | METHODS[cfa] | BASELINES).items():
         scores = [
             datasets.mean_psnr(photos, (run(name, prepare, cfa, photo) for photo in photos))
             for photos, run in columns.values()
         ]
-        work = prepare(large, cfa)
-        seconds = best_seconds(work, 1)
-        seconds = (
-            min(seconds, best_seconds(work, 4 if seconds < 2 else 1)) if seconds < 9 else seconds
-        )
-        rows[name] = scores[0], large.size / seconds / 1e6
-        print(
-            f"| {name} |",
-            *(f"{each:.2f} |" for each in scores),
-            f"{rows[name][1]:.3g} |",
-            flush=True,
-        )
+        rows[name], works[name] = scores, prepare(large, cfa)
+    # In turns, so that a slow spell of the machine hits all alike. Slow methods run less often.
+    times = {name: [best_seconds(work, 1)] for name, work in works.items()}
+    for turn in range(5):
+        for name, work in works.items():
+            if min(times[name]) < (9 if turn == 0 else 2.5):
+                times[name].append(best_seconds(work, 1))
+    for name, scores in rows.items():
+        rows[name] = scores[0], large.size / min(times[name]) / 1e6
+        print(f"| {name} |", *(f"{each:.2f} |" for each in scores), f"{rows[name][1]:.3g} |")
     if cfa == BAYER:
         peak = peak_multiply_adds()
         for name in OURS:

@@ -50,3 +50,19 @@ def test_the_period_is_suggested(name, guess, photo, rng):
 def test_real_frames_without_a_cfa_are_told_what_it_may_be(name, guess, real_file):
     with pytest.raises(l3.L3Error, match=f"suggest '{guess}'"):
         l3.demosaic(l3.read(real_file(f"mosaics/{name}")))
+
+
+def test_shot_noise_is_found_where_bands_differ_in_brightness(photo):
+    cfa, noise = l3.CFA.parse("rgbw"), l3.NoiseModel(16, 16)
+    cube = np.dstack([photo**2, (photo**2).sum(axis=-1)]) * 600
+    found = l3.estimate_noise(noise.add_to(cfa.sample(cube)), cfa)
+    assert found.variance(500) == pytest.approx(noise.variance(500), rel=0.25)
+
+
+@pytest.mark.parametrize("noise", ["auto", None])
+def test_error_bars_count_noise_that_is_too_faint_to_remove(noise, tmp_path):
+    mosaic = l3.NoiseModel(10).add_to(np.full((200, 200), 3000))
+    l3.choose_pipeline(mosaic, BAYER, noise=noise).save(tmp_path / "a.l3")
+    assert np.median(l3.load(tmp_path / "a.l3").standard_error(mosaic)) == pytest.approx(
+        10, rel=0.2
+    )

@@ -1,5 +1,6 @@
 """The ``napari-l3`` command. Commands import what they need, so that ``--help`` is instant."""
 
+import gc
 import sys
 
 import typer
@@ -27,3 +28,12 @@ def main(arguments: list[str] | None = None) -> None:
     except L3Error as error:
         print("Error:", *str(error).split(), file=sys.stderr)
         raise SystemExit(1) from None
+
+
+def run() -> None:
+    """The installed command. It seldom collects garbage, which is slow among numba's objects."""
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -37,6 +37,7 @@ def write_pipeline(path: PathLike, **fields: Any) -> None:
         **{name: fields[name] for name in ("bands", "wavelengths", "linear", "training")},
         "noise": fields["noise"] and asdict(fields["noise"]),
         "tone": tone and {"gains": tone.gains.tolist(), "bend": tone.bend},
+        "noise_left": fields["_noise_left"] and asdict(fields["_noise_left"]),
         "encoded_output": fields["_encoded_output"],
         "filters": {
             "pattern": geometry.cfa.pattern.tolist(),
@@ -76,6 +77,7 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
             noise=header["noise"] and NoiseModel(**header["noise"]),
             linear=bool(header["linear"]),
             training=dict(header["training"]),
+            _noise_left=NoiseModel(**left) if (left := header.get("noise_left")) else None,
             _encoded_output=bool(header.get("encoded_output")),
             _bank=bank,
             _blends=tuple(blends),

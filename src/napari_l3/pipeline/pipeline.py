@@ -71,6 +71,8 @@ class Pipeline:
     _bank: FilterBank
     _blends: tuple[Blend, ...] = ()
     _tone: Tone | None = None
+    _noise_left: NoiseModel | None = None
+    """Noise that the input holds beyond `noise`. It is not removed, but error bars count it."""
     _encoded_output: bool = False
     _basis: np.ndarray | None = None
     """``(band, filter output)``: expands a few coefficients into many bands, tile by tile."""
@@ -111,7 +113,9 @@ class Pipeline:
         """The standard error of each value: propagated noise and the class's residual."""
         mosaic = self._as_mosaic(mosaic)
         runner = self._runner(mosaic)
-        variance = runner.operation(runner.error_variance, self._bank.outputs)
+        variance = runner.operation(
+            partial(runner.error_variance, self._noise_left), self._bank.outputs
+        )
         if self._basis is not None:
             variance = variance.then(partial(mix_bands, matrix=self._basis**2), len(self.bands))
         return map_tiles(variance.then(np.sqrt, len(self.bands)), mosaic.data)
@@ -137,7 +141,7 @@ class Pipeline:
 
     def with_noise(self, noise: NoiseModel | None) -> Pipeline:
         """The same filters for a camera with other noise. Nothing is retrained."""
-        return replace(self, noise=noise)
+        return replace(self, noise=noise, _noise_left=None)
 
     def save(self, path: PathLike) -> None:
         """Write a ``.l3`` file, atomically. An existing file is replaced."""

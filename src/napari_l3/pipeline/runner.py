@@ -83,12 +83,15 @@ class Runner:
         pixels = tile.to_pixels(classes[..., None].repeat(tile.geometry.block**2, axis=2))
         return self._trim(pixels)[..., 0]
 
-    def error_variance(self, window: np.ndarray, y: int, x: int) -> np.ndarray:
+    def error_variance(
+        self, left: NoiseModel | None, window: np.ndarray, y: int, x: int
+    ) -> np.ndarray:
         tile, classes = self._classify(window, y, x)
         values = self.bank.filter(tile, classes)
         variance = np.add(*self.bank.error_parts(tile, classes))
         slope = self.bank.output_tone(tile).slope(values)
-        return self._trim(variance / slope**2 + (_ROUNDING * values) ** 2)
+        variance = variance / slope**2 + (_ROUNDING * values) ** 2
+        return self._trim(variance if left is None else variance + left.variance(values))
 
     def first_filter(
         self, window: np.ndarray, y: int, x: int

@@ -38,7 +38,7 @@ def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseEstimate | None:
     means = patches @ (membership / membership.sum(axis=0)) @ membership.T
     basis = np.linalg.svd(membership)[0][:, membership.shape[1] :]
     detail = patches @ basis
-    quiet, middle, loud, levels = np.empty((4, len(detail)))
+    quiet, middle, loud, levels, middle_levels = np.empty((5, len(detail)))
     for half in 0, 1:
         # Directions chosen on the other half, or they would be those where noise happens to be low.
         other, own = detail[1 - half :: 2], detail[half::2]
@@ -46,16 +46,19 @@ def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseEstimate | None:
         thirds = np.array_split(np.linalg.eigh(other.T @ other)[1], 3, axis=1)
         for energy, directions in zip((quiet, middle, loud), thirds, strict=True):
             energy[half::2] = np.square(own @ directions).mean(axis=1)
-        levels[half::2] = means[half::2] @ np.square(basis @ thirds[0]).mean(axis=1)
+        for seen, directions in zip((levels, middle_levels), thirds, strict=False):
+            seen[half::2] = means[half::2] @ np.square(basis @ directions).mean(axis=1)
     points = []
     bins = min(max(len(levels) // _PATCHES_A_BIN, 1), _MOST_BINS)
     for members in np.array_split(np.argsort(levels, kind="stable"), bins):
         calm = members[np.argsort(loud[members], kind="stable")[: int(_CALM_SHARE * len(members))]]
-        points.append((levels[calm].mean(), quiet[calm].mean(), middle[calm].mean()))
-    level, floor, above = np.array(points).T
+        points.append([each[calm].mean() for each in (levels, quiet, middle_levels, middle)])
+    level, floor, level_above, above = np.array(points).T
+    line = fit_noise(level, floor)
+    # Shot noise is stronger in directions that lean on bright bands.
+    above = above * (line.variance(level) + 1e-30) / (line.variance(level_above) + 1e-30)
     # Noise is white. Where the energy still rises from the emptiest directions, texture is left.
     rise = float(np.median(above / np.maximum(floor, 1e-30))) - 1
-    line = fit_noise(level, floor)
     return NoiseEstimate(line.scaled(min(max(1 - _TEXTURE_LEFT * rise, 0), 1)), line)
 
 

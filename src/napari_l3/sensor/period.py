@@ -38,7 +38,7 @@ def suggest_from_crops(crops: np.ndarray) -> str | None:
     return "{}x{}".format(*period)
 
 
-def _explained(detail: np.ndarray, period: tuple[int, int]) -> float:
+def _explained(detail: np.ndarray, period: tuple[int, ...]) -> float:
     """The variance of the pattern with `period`: what two halves of a crop agree on."""
     count, (height, width) = len(detail), period
     rows, columns = detail.shape[1] // (2 * height), detail.shape[2] // width

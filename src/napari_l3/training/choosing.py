@@ -42,7 +42,8 @@ def choose_pipeline(
         )
         _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
         return pipeline
-    pipeline = replace(pipeline, noise=model, linear=mosaic.linear)
+    left = None if isinstance(noise, NoiseModel) else survey.noise_beyond(model)
+    pipeline = replace(pipeline, noise=model, linear=mosaic.linear, _noise_left=left)
     _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
     return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline
 

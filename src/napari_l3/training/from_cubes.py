@@ -85,7 +85,7 @@ def train(
     if isinstance(cubes, str) or not isinstance(cubes, Iterable):
         raise L3Error(f"Cannot train on {cubes!r}. Give a list of images; `read` opens files.")
     count = len(cubes) if isinstance(cubes, Sized) else None
-    rest = iter(cubes)
+    rest: Iterator[Any] = iter(cubes)
     first = next(rest, None)
     if first is None:
         raise L3Error("There is nothing to train on. Give at least one image.")

@@ -97,8 +97,8 @@ def learn_from_mosaics(
         report = stage(whole, 0.1, 1)
         blends = fit_blends(design, bank, scenes.examples(rng, _COLLAGES), _RECIPE, rng, report)
         blends = tuple(replace(each, outputs=each.outputs * _TRUST) for each in blends)
-    checks = islice((each for each in scenes.examples(rng) if each.weight == 1), _CHECKS)
-    checks = (capture(each.target[:112, :112], cfa, noise, rng) for each in checks)
+    own = islice((each for each in scenes.examples(rng) if each.weight == 1), _CHECKS)
+    checks = (capture(each.target[:112, :112], cfa, noise, rng) for each in own)
     noisy = noise is not None and noise.variance(survey.level) > (_NOISY * survey.level) ** 2
     bank = calibrate_error_bars(design, bank, checks, blends, 0.95 if noisy else _COVERAGE)
     pipeline = Pipeline(
@@ -194,5 +194,5 @@ def _correlation(mosaic: Mosaic, sensitivities: Spectra | None) -> np.ndarray:
             f"There are {len(sensitivities.names)} sensitivities for {len(cfa.bands)} bands. "
             "Give one curve a band, in the CFA's order."
         )
-    grid = np.linspace(*sensitivities.wavelengths[[0, -1]], 200)
+    grid = np.linspace(sensitivities.wavelengths[0], sensitivities.wavelengths[-1], 200)
     return band_correlation(cfa, grid, sensitivities.at(grid, outside=0))

@@ -86,8 +86,9 @@ def _blurred(cube: np.ndarray, blur: float) -> np.ndarray:
 
 def _shrink(cube: np.ndarray, factor: int) -> np.ndarray:
     height, width = cube.shape[0] // factor * factor, cube.shape[1] // factor * factor
-    rows = sum(cube[y:height:factor] for y in range(factor))
-    return np.ascontiguousarray(sum(rows[:, x:width:factor] for x in range(factor)) / factor**2)
+    rows = cube[:height, :width].reshape(height // factor, factor, -1).mean(axis=1)
+    cells = rows.reshape(len(rows), width // factor, factor, -1)
+    return np.asarray(sum(cells[:, :, x] for x in range(factor)) / factor)
 
 
 def _denoise(cube: np.ndarray, noise: NoiseModel, white: np.ndarray) -> np.ndarray:

@@ -76,12 +76,18 @@ class Survey:
         trust = 1 / (1 + ((_FAINT_NOISE * self.level) ** 2 / float(variance)) ** 2)
         return self.estimate.noise.scaled(trust) if trust > 0.1 else None
 
-    def grain(self, noise: NoiseModel | None) -> NoiseModel:
-        """What looks random in the frame beyond `noise`, and so counts as part of the scene."""
-        if self.estimate is None or not (total := self.estimate.floor.variance(self.level)):
-            return NoiseModel()
-        removed = noise.variance(self.level) if noise else 0
-        return self.estimate.floor.scaled(max(1 - float(removed / total), 0))
+    def noise_beyond(self, removed: NoiseModel | None) -> NoiseModel:
+        """The frame's noise that stays when `removed` is taken out."""
+        return self._less(self.estimate.noise, removed) if self.estimate else NoiseModel()
+
+    def grain(self, removed: NoiseModel | None) -> NoiseModel:
+        """All that looks random in the frame beyond `removed`, and so counts as the scene's."""
+        return self._less(self.estimate.floor, removed) if self.estimate else NoiseModel()
+
+    def _less(self, noise: NoiseModel, removed: NoiseModel | None) -> NoiseModel:
+        if removed is None or not (total := noise.variance(self.level)):
+            return noise
+        return noise.scaled(max(1 - float(removed.variance(self.level) / total), 0))
 
 
 def equalising_gains(levels: np.ndarray) -> np.ndarray:
