@@ -23,10 +23,17 @@ COVERAGE = 0.975
 """Other photos have grain that these lack, and bars that hold this much here hold 95% there."""
 
 
-def build(photos, name, crops, steps):
+RECIPES = {
+    "bayer": {"radius": 4.6, "steps": 25_000, "clean_share": 0.62, "most_saturation": 1.2},
+    "xtrans": {"radius": 5, "steps": 20_000, "clean_share": 0.45, "most_saturation": 1.1},
+}
+
+
+def build(photos, name, *, radius, steps, crops=5000, **scenes):
     cfa = CFA.parse(name)
-    design = Design(Geometry.default(cfa, 3), 3)
-    examples = training_scenes.examples(photos, cfa, seed=0)
+    taps = Geometry.default(cfa, 3).taps
+    design = Design(Geometry(cfa, 2, taps[np.hypot(*(taps - 0.5).T) <= radius]), 3)
+    examples = training_scenes.examples(photos, cfa, seed=0, **scenes)
     bank = compact(fit_bank(design, islice(examples, crops), pilot_pixels=8_000_000))
     bank = calibrate_error_bars(design, bank, islice(examples, 200), coverage=COVERAGE)
     bank = replace(bank, residuals=bank.residuals.astype(np.float16).astype(np.float32))
@@ -53,12 +60,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos")
     parser.add_argument("--cfa", nargs="+", default=SHIPPED_CFAS, choices=SHIPPED_CFAS)
-    parser.add_argument("--crops", type=int, default=5000)
-    parser.add_argument("--steps", type=int, default=20000)
     options = parser.parse_args()
     photos = training_scenes.read_photos(options.photos)
     for name in options.cfa:
-        build(photos, name, options.crops, options.steps).save(path := shipped_path(name))
+        build(photos, name, **RECIPES[name]).save(path := shipped_path(name))
         print(f"{path.name}: {path.stat().st_size / 1e6:.2f} MB")
 
 

@@ -12,7 +12,6 @@ from napari_l3.sensor.srgb import decode_srgb
 from napari_l3.training.examples import Example, capture, turned
 
 SIDE = 252
-CLEAN_SHARE = 0.45
 GENERATED_SHARE = 0.06
 LINEAR_SHARE = 0.1
 
@@ -26,7 +25,7 @@ def read_photos(folder):
     return [photo[..., :3].astype(np.float32) / 255 for photo in photos if photo.ndim == 3]
 
 
-def examples(photos, cfa, *, seed, side=SIDE):
+def examples(photos, cfa, *, seed, clean_share, most_saturation, side=SIDE):
     """Encoded photos, which also stand for linear data on the root scale of a `Tone`."""
     rng = np.random.default_rng(seed)
     while True:
@@ -37,11 +36,11 @@ def examples(photos, cfa, *, seed, side=SIDE):
             weight = 1 / np.hypot(np.sqrt(photon * scene.mean()), 0.02)
             yield Example(counts * np.float32(photon), scene, NoiseModel(0, photon), weight)
             continue
-        scene = varied(photos[rng.integers(len(photos))], rng, side)
+        scene = varied(photos[rng.integers(len(photos))], rng, side, most_saturation)
         if kind > 1 - LINEAR_SHARE:
             scene = decode_srgb(scene)
         sigma = (
-            0 if rng.random() < CLEAN_SHARE else np.exp(rng.uniform(np.log(1), np.log(40))) / 255
+            0 if rng.random() < clean_share else np.exp(rng.uniform(np.log(1), np.log(40))) / 255
         )
         # Without the weight, the noisiest examples would decide every filter.
         yield capture(
@@ -49,11 +48,11 @@ def examples(photos, cfa, *, seed, side=SIDE):
         )
 
 
-def varied(photo, rng, side):
+def varied(photo, rng, side, most_saturation):
     """A random crop, turned, with its colours faded and sometimes swapped."""
     y, x = (rng.integers(n - side + 1) for n in photo.shape[:2])
     crop = turned(photo[y : y + side, x : x + side], rng.integers(8))
-    mix = np.eye(3) * (saturation := rng.uniform(0.15, 1.1)) + (1 - saturation) / 3
+    mix = np.eye(3) * (saturation := rng.uniform(0.15, most_saturation)) + (1 - saturation) / 3
     if rng.random() < 0.25:
         mix = mix[rng.permutation(3)]
     return np.clip(np.ascontiguousarray(crop) @ mix.astype(np.float32), 0, 1)

@@ -1,5 +1,6 @@
 from . import baselines as baselines
 from . import metrics as metrics
+from . import plugin as plugin
 from . import restoration as restoration
 from . import simulation as simulation
 from . import spectral as spectral

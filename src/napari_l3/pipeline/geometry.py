@@ -57,6 +57,11 @@ class Geometry:
         return cls.patch(cfa, block, max(side, 2 * cfa.spacing + 3))
 
     @cached_property
+    def colorless(self) -> Geometry:
+        """The same blocks, with all samples taken for one band."""
+        return Geometry(CFA([[0]]), self.block, self.taps)
+
+    @cached_property
     def reach(self) -> int:
         """How far the patch extends past the block."""
         return max(-int(self.taps.min()), int(self.taps.max()) - self.block + 1, 0)

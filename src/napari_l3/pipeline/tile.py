@@ -106,9 +106,11 @@ class Tile:
     def brightness(self) -> np.ndarray:
         return sum(self.means[1:], self.means[0]) / len(self.means)
 
-    def average(self, values: np.ndarray, window: tuple[float, ...]) -> np.ndarray:
-        """Average `values`, laid out like the samples, band by band under `window`."""
-        geometry = self.geometry
+    def average(
+        self, values: np.ndarray, window: tuple[float, ...], *, pooled: bool = False
+    ) -> np.ndarray:
+        """Average `values`, laid out like the samples, under `window`: by band unless `pooled`."""
+        geometry = self.geometry.colorless if pooled else self.geometry
         masks, normalisers = _band_masks(geometry, window, self.plane_shape[1])
         out = np.empty((len(masks), *self.plane_shape), np.float32)
         line = np.zeros(masks.shape[-1] + 2 * LANES, np.float32)
@@ -119,18 +121,17 @@ class Tile:
 
     @cached_property
     def variances(self) -> np.ndarray:
-        """The local noise variance of the samples, averaged over the bands."""
+        """The noise variance of a typical band at the local light level."""
         if self.noise is None:
             return np.zeros(self.plane_shape, np.float32)
         pattern, gains = self.geometry.cfa.pattern, self.tone.gains
         shares = np.bincount(pattern.ravel()) / pattern.size
-        terms = shares * [(gains * self.noise.read_sigma) ** 2, gains * self.noise.gain]
-        if not self.noise.gain and not self.tone.bend:
-            return np.full(self.plane_shape, terms[0].sum(), np.float32)
-        out = np.empty(self.plane_shape, np.float32)
-        levels.noise_variances(
-            self.means, np.array(terms.T, np.float32, order="C"), self.tone.bend, out
-        )
+        floor = float(shares @ (gains * self.noise.read_sigma) ** 2)
+        slope = float(shares @ gains) * self.noise.gain
+        if not slope and not self.tone.bend:
+            return np.full(self.plane_shape, floor, np.float32)
+        out = self.average(self.samples, tuple(self.geometry.window), pooled=True)[0]
+        levels.noise_variances(out, floor, slope, self.tone.bend)
         return out
 
     @cached_property

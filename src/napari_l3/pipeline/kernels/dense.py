@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from napari_l3.pipeline.kernels.compiling import kernel
-from napari_l3.pipeline.kernels.vector import LANES, absolute, at_least, fma, load, load_one, store
+from napari_l3.pipeline.kernels.vector import (
+    GROUP,
+    LANES,
+    ROOMY,
+    absolute,
+    at_least,
+    fma,
+    load,
+    load_one,
+    store,
+)
 
 CHUNK = 48
 CONTEXT = LANES
@@ -30,20 +40,32 @@ def multiply(
     count, depth, _ = panels.shape
     width = out.shape[1]
     for panel in range(count):
-        for row in range(0, len(starts), 8):
+        for row in range(0, len(starts), GROUP):
+            more = row + GROUP - 4
             s0, s1, s2, s3 = starts[row], starts[row + 1], starts[row + 2], starts[row + 3]
-            s4, s5, s6, s7 = starts[row + 4], starts[row + 5], starts[row + 6], starts[row + 7]
+            s4, s5, s6, s7 = starts[more], starts[more + 1], starts[more + 2], starts[more + 3]
             y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = load(bias, panel * LANES)
             for k in range(depth):
                 i, w = offsets[k], load(panels, (panel * depth + k) * LANES)
-                y0, y1 = fma(load_one(source, s0 + i), w, y0), fma(load_one(source, s1 + i), w, y1)
-                y2, y3 = fma(load_one(source, s2 + i), w, y2), fma(load_one(source, s3 + i), w, y3)
-                y4, y5 = fma(load_one(source, s4 + i), w, y4), fma(load_one(source, s5 + i), w, y5)
-                y6, y7 = fma(load_one(source, s6 + i), w, y6), fma(load_one(source, s7 + i), w, y7)
+                y0 = fma(load_one(source, s0 + i), w, y0)
+                y1 = fma(load_one(source, s1 + i), w, y1)
+                y2 = fma(load_one(source, s2 + i), w, y2)
+                y3 = fma(load_one(source, s3 + i), w, y3)
+                if ROOMY:
+                    y4 = fma(load_one(source, s4 + i), w, y4)
+                    y5 = fma(load_one(source, s5 + i), w, y5)
+                    y6 = fma(load_one(source, s6 + i), w, y6)
+                    y7 = fma(load_one(source, s7 + i), w, y7)
             at = row * width + panel * LANES
-            for total in y0, y1, y2, y3, y4, y5, y6, y7:
-                store(out, at, at_least(total, floor))
-                at += width
+            store(out, at, at_least(y0, floor))
+            store(out, at + width, at_least(y1, floor))
+            store(out, at + 2 * width, at_least(y2, floor))
+            store(out, at + 3 * width, at_least(y3, floor))
+            if ROOMY:
+                store(out, at + 4 * width, at_least(y4, floor))
+                store(out, at + 5 * width, at_least(y5, floor))
+                store(out, at + 6 * width, at_least(y6, floor))
+                store(out, at + 7 * width, at_least(y7, floor))
 
 
 @kernel

@@ -3,10 +3,16 @@
 import numpy as np
 
 from napari_l3.pipeline.kernels.compiling import kernel
-from napari_l3.pipeline.kernels.vector import LANES, at_least, fma, load, load_one, store
-
-_GROUP = 8
-"""Blocks that share each load of a filter. Their sums are independent, which hides latency."""
+from napari_l3.pipeline.kernels.vector import (
+    GROUP,
+    LANES,
+    ROOMY,
+    at_least,
+    fma,
+    load,
+    load_one,
+    store,
+)
 
 
 @kernel
@@ -55,18 +61,18 @@ def filter_blocks(
     """
     _, vectors, taps, _ = weights.shape
     _, columns, width = out.shape
-    sources, targets = np.empty(_GROUP, np.intp), np.empty(_GROUP, np.intp)
+    sources, targets = np.zeros(8, np.intp), np.zeros(8, np.intp)
     start = 0
     for key in range(len(ends)):
         stop = int(np.intp(ends[key]))
         while start < stop:
-            for member in range(_GROUP):
+            for member in range(GROUP):
                 # A short group repeats its last block.
                 place = order[np.uintp(min(start + member, stop - 1))]
                 row, column = place >> 16, place & 0xFFFF
                 sources[member] = corner + (row * samples.shape[1] + column) * block
                 targets[member] = (row * columns + column) * width
-            start = min(start + _GROUP, stop)
+            start = min(start + GROUP, stop)
             s0, s1, s2, s3 = sources[0], sources[1], sources[2], sources[3]
             s4, s5, s6, s7 = sources[4], sources[5], sources[6], sources[7]
             for vector in range(vectors):
@@ -78,19 +84,21 @@ def filter_blocks(
                     y1 = fma(load_one(samples, s1 + i), w, y1)
                     y2 = fma(load_one(samples, s2 + i), w, y2)
                     y3 = fma(load_one(samples, s3 + i), w, y3)
-                    y4 = fma(load_one(samples, s4 + i), w, y4)
-                    y5 = fma(load_one(samples, s5 + i), w, y5)
-                    y6 = fma(load_one(samples, s6 + i), w, y6)
-                    y7 = fma(load_one(samples, s7 + i), w, y7)
+                    if ROOMY:
+                        y4 = fma(load_one(samples, s4 + i), w, y4)
+                        y5 = fma(load_one(samples, s5 + i), w, y5)
+                        y6 = fma(load_one(samples, s6 + i), w, y6)
+                        y7 = fma(load_one(samples, s7 + i), w, y7)
                 lane = vector * LANES
                 store(out, targets[0] + lane, y0)
                 store(out, targets[1] + lane, y1)
                 store(out, targets[2] + lane, y2)
                 store(out, targets[3] + lane, y3)
-                store(out, targets[4] + lane, y4)
-                store(out, targets[5] + lane, y5)
-                store(out, targets[6] + lane, y6)
-                store(out, targets[7] + lane, y7)
+                if ROOMY:
+                    store(out, targets[4] + lane, y4)
+                    store(out, targets[5] + lane, y5)
+                    store(out, targets[6] + lane, y6)
+                    store(out, targets[7] + lane, y7)
 
 
 @kernel

@@ -76,15 +76,9 @@ def band_means(
 
 
 @kernel
-def noise_variances(means: np.ndarray, terms: np.ndarray, bend: float, out: np.ndarray) -> None:
-    """The noise variance around each block, on the filters' scale, summed over the bands.
-
-    `terms` is ``(band, 2)``: the variance at black, and its rise with the level.
-    """
-    for i in range(0, out.size, LANES):
-        total = splat(0)
-        for band in range(len(terms)):
-            mean = at_least(load(means, band * out.size + i), 0)
-            level = mean * fma(mean, bend / 4, 1)
-            total += fma(level, terms[band, 1], terms[band, 0]) / fma(level, bend, 1)
-        store(out, i, total)
+def noise_variances(means: np.ndarray, floor: float, slope: float, bend: float) -> None:
+    """Turn local `means` into noise variances, in place. Both are on the filters' scale."""
+    for i in range(0, means.size, LANES):
+        mean = at_least(load(means, i), 0)
+        level = mean * fma(mean, bend / 4, 1)
+        store(means, i, fma(level, slope, floor) / fma(level, bend, 1))

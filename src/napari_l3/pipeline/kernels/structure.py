@@ -7,6 +7,7 @@ import numpy as np
 from napari_l3.pipeline.kernels.compiling import kernel
 from napari_l3.pipeline.kernels.vector import (
     LANES,
+    ROOMY,
     absolute,
     fma,
     if_above,
@@ -39,33 +40,36 @@ def guide_row(
     """
     period, taps, _, _ = weights.shape
     stride = out.shape[1]
-    for x in range(0, quarter, LANES):
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = splat(0)
-        j = x % period * taps * GUIDE_CHANNELS * LANES
-        for tap in range(taps):
-            i = at + x + offsets[tap]
-            a, b, c = load(weights, j), load(weights, j + LANES), load(weights, j + 2 * LANES)
-            j += GUIDE_CHANNELS * LANES
-            z = load(samples, i)
-            a0, b0, c0 = fma(z, a, a0), fma(z, b, b0), fma(z, c, c0)
-            z = load(samples, i + quarter)
-            a1, b1, c1 = fma(z, a, a1), fma(z, b, b1), fma(z, c, c1)
-            z = load(samples, i + 2 * quarter)
-            a2, b2, c2 = fma(z, a, a2), fma(z, b, b2), fma(z, c, c2)
-            z = load(samples, i + 3 * quarter)
-            a3, b3, c3 = fma(z, a, a3), fma(z, b, b3), fma(z, c, c3)
-        store(out, x, a0)
-        store(out, x + quarter, a1)
-        store(out, x + 2 * quarter, a2)
-        store(out, x + 3 * quarter, a3)
-        store(out, x + stride, b0)
-        store(out, x + stride + quarter, b1)
-        store(out, x + stride + 2 * quarter, b2)
-        store(out, x + stride + 3 * quarter, b3)
-        store(out, x + 2 * stride, c0)
-        store(out, x + 2 * stride + quarter, c1)
-        store(out, x + 2 * stride + 2 * quarter, c2)
-        store(out, x + 2 * stride + 3 * quarter, c3)
+    for first in range(0, 4 * quarter, (4 if ROOMY else 2) * quarter):
+        for x in range(first, first + quarter, LANES):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = splat(0)
+            j = x % period * taps * GUIDE_CHANNELS * LANES
+            for tap in range(taps):
+                i = at + x + offsets[tap]
+                z0, z1 = load(samples, i), load(samples, i + quarter)
+                a, b, c = load(weights, j), load(weights, j + LANES), load(weights, j + 2 * LANES)
+                j += GUIDE_CHANNELS * LANES
+                a0, a1 = fma(z0, a, a0), fma(z1, a, a1)
+                b0, b1 = fma(z0, b, b0), fma(z1, b, b1)
+                c0, c1 = fma(z0, c, c0), fma(z1, c, c1)
+                if ROOMY:
+                    z = load(samples, i + 2 * quarter)
+                    a2, b2, c2 = fma(z, a, a2), fma(z, b, b2), fma(z, c, c2)
+                    z = load(samples, i + 3 * quarter)
+                    a3, b3, c3 = fma(z, a, a3), fma(z, b, b3), fma(z, c, c3)
+            store(out, x, a0)
+            store(out, x + stride, b0)
+            store(out, x + 2 * stride, c0)
+            store(out, x + quarter, a1)
+            store(out, x + quarter + stride, b1)
+            store(out, x + quarter + 2 * stride, c1)
+            if ROOMY:
+                store(out, x + 2 * quarter, a2)
+                store(out, x + 2 * quarter + stride, b2)
+                store(out, x + 2 * quarter + 2 * stride, c2)
+                store(out, x + 3 * quarter, a3)
+                store(out, x + 3 * quarter + stride, b3)
+                store(out, x + 3 * quarter + 2 * stride, c3)
 
 
 @kernel

@@ -14,12 +14,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+ROOMY = "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
+"""Whether a vector is one register. Elsewhere kernels keep half as many sums, or they spill."""
+GROUP = 8 if ROOMY else 4
+"""Rows that share each load of weights. Their sums are independent, which hides latency."""
 _FLOAT = ir.FloatType()
 _VECTOR = ir.VectorType(_FLOAT, LANES)
 _INDEX = ir.IntType(32)

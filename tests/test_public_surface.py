@@ -1,0 +1,70 @@
+"""Names, arguments, flags and command ids are a promise: public_surface.txt may only grow.
+
+To record additions, run ``python tests/test_public_surface.py``.
+"""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import typer
+import yaml
+
+import napari_l3
+from napari_l3.cli import app
+
+PINNED = Path(__file__).with_name("public_surface.txt")
+PACKAGES = "", ".baselines", ".metrics", ".plugin", ".restoration", ".simulation", ".spectral"
+
+
+def public_objects():
+    for package in PACKAGES:
+        module = importlib.import_module(f"napari_l3{package}")
+        for name in module.__all__:
+            value = getattr(module, name)
+            if not inspect.ismodule(value):
+                yield f"l3{package}.{name}", value
+
+
+def parameters(function):
+    """Positional parameters with their place, and keywords, each with its default."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        return
+    for place, each in enumerate(signature.parameters.values()):
+        if not each.name.startswith("_") and each.name != "self":
+            plain = isinstance(each.default, str | int | float | None)
+            kind = "*" if each.kind is each.KEYWORD_ONLY else place
+            yield f"{kind}:{each.name}" + (f"={each.default!r}" if plain else "")
+
+
+def surface():
+    lines = {}
+    for name, value in public_objects():
+        lines[name] = list(parameters(value))
+        if inspect.isclass(value):
+            for member, function in vars(value).items():
+                if not member.startswith("_") and inspect.isroutine(function):
+                    bound = getattr(value, member)
+                    lines[f"{name}.{member}"] = list(parameters(bound)) if callable(bound) else []
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = (flag for each in command.params for flag in each.opts + each.secondary_opts)
+        lines[f"cli.{name}"] = [flag for flag in flags if flag.startswith("-")]
+    manifest = yaml.safe_load(Path(napari_l3.__file__).with_name("napari.yaml").read_text("utf-8"))
+    lines["commands"] = [each["id"] for each in manifest["contributions"]["commands"]]
+    return [" ".join([name, *parts]) for name, parts in sorted(lines.items())]
+
+
+def test_the_surface_is_the_pinned_one():
+    assert surface() == PINNED.read_text("utf-8").splitlines()
+
+
+def test_the_reference_names_everything():
+    reference = (PINNED.parents[1] / "docs" / "api.md").read_text("utf-8")
+    names = (name.rpartition(".")[2] for name, _ in public_objects())
+    assert [name for name in names if f"`{name}`" not in reference] == []
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(surface()) + "\n", "utf-8")
