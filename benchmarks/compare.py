@@ -208,8 +208,16 @@ def plot(tables):
     for axes, (title, rows) in zip(figure.subplots(1, 2, sharey=True), tables.items(), strict=True):
         for name, (psnr, speed) in rows.items():
             axes.plot(speed, psnr, "o", color="#d1495b" if name in OURS else "#55606e")
-            axes.annotate(name, (speed, psnr), (5, 3), textcoords="offset points", fontsize=8)
-        axes.set(xscale="log", title=title, xlabel="Mpx/s on one thread", xlim=(0.5, 5000))
+            left = name == "panchromatic"
+            place = {"xytext": (-5 if left else 5, 3), "ha": "right" if left else "left"}
+            axes.annotate(name, (speed, psnr), textcoords="offset points", fontsize=8, **place)
+        axes.set(
+            xscale="log",
+            title=title,
+            xlabel="Mpx/s on one thread",
+            xlim=(0.8, 12_000),
+            ylim=(28, 42.5),
+        )
         axes.grid(alpha=0.2)
     figure.axes[0].set_ylabel("Colour PSNR on Kodak, dB")
     figure.savefig(PLOT, dpi=100)
