@@ -9,8 +9,8 @@ from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.text import peek_text
 
 _BAND_SUFFIXES = ".tif", ".tiff", ".png", ".pgm", ".bmp", ".jpg", ".jpeg", ".npy", ".fits", ".fit"
-_ZARR_MARKS = "zarr.json", ".zarray", ".zgroup"
-_JOURNAL = "unfinished.json"
+ZARR_MARKS = "zarr.json", ".zarray", ".zgroup"
+JOURNAL = "unfinished.json"
 
 
 def siblings(path: Path, stem: str, suffixes: Iterable[str]) -> list[Path]:
@@ -47,14 +47,14 @@ def imec_description_of(path: Path) -> Path | None:
 
 
 def is_zarr(folder: Path) -> bool:
-    marked = any((folder / name).is_file() for name in (*_ZARR_MARKS, _JOURNAL))
+    marked = any((folder / name).is_file() for name in (*ZARR_MARKS, JOURNAL))
     return marked or folder.suffix.lower() == ".zarr"
 
 
 def check_finished(path: Path) -> None:
     """Raise if `path` is an export that was interrupted, or the name that it was to get."""
     folder = path if path.exists() else path.with_name(f"{path.name}.partial")
-    if (folder / _JOURNAL).is_file() and not (folder / ".zattrs").is_file():
+    if (folder / JOURNAL).is_file() and not (folder / ".zattrs").is_file():
         raise L3Error(f"{folder} is an unfinished export. Run the export again to complete it.")
 
 

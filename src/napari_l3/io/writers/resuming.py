@@ -11,11 +11,11 @@ from pathlib import Path
 
 from napari_l3.core.atomic import atomic_file
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.companions import JOURNAL
 from napari_l3.io.writers.fingerprints import fingerprint
 from napari_l3.io.writers.job import Job
 from napari_l3.tiling.regions import Applied
 
-_JOURNAL = "unfinished.json"
 _FORMAT = {"format": "napari-l3 unfinished export", "version": 1}
 
 _logger = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Journal:
     done: int = 0
 
     def note(self, done: int) -> None:
-        with atomic_file(self.folder / _JOURNAL, overwrite=True) as path:
+        with atomic_file(self.folder / JOURNAL, overwrite=True) as path:
             path.write_text(json.dumps({**_FORMAT, **self.fingerprints, "done": done}))
 
 
@@ -44,7 +44,7 @@ def resumable_folder(job: Job) -> Iterator[Journal]:
         if job.overwrite and (target.exists() or target.is_symlink()):
             target.rename(replaced)
         folder.rename(target)
-        (target / _JOURNAL).unlink()
+        (target / JOURNAL).unlink()
         if replaced.is_symlink() or replaced.is_file():
             replaced.unlink()
         shutil.rmtree(replaced, ignore_errors=True)
@@ -61,9 +61,9 @@ def unfinished_folder(target: Path) -> Path:
 
 def _open_journal(job: Job, folder: Path) -> Journal:
     fingerprints = _fingerprints(job)
-    if (folder / _JOURNAL).is_file():
+    if (folder / JOURNAL).is_file():
         try:
-            earlier = json.loads((folder / _JOURNAL).read_text())
+            earlier = json.loads((folder / JOURNAL).read_text())
             changed = [
                 name for name, value in (fingerprints | _FORMAT).items() if earlier[name] != value
             ]
@@ -95,7 +95,7 @@ def _empty(folder: Path) -> None:
     for path in folder.iterdir():
         if path.is_dir():
             shutil.rmtree(path)
-        elif path.name != _JOURNAL:
+        elif path.name != JOURNAL:
             path.unlink()
 
 

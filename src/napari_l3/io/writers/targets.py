@@ -7,13 +7,12 @@ from pathlib import Path
 
 from napari_l3.core.atomic import PathLike, check_target
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.companions import envi_header_of, siblings
+from napari_l3.io.readers.companions import ZARR_MARKS, envi_header_of, siblings
 from napari_l3.io.writers.envi import file_pair
 
 _OME_TYPES = "uint8 int8 uint16 int16 uint32 int32 float32 float64"
 _ALL_TYPES = f"{_OME_TYPES} uint64 int64 float16"
 _BARE_SUFFIXES = "", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".cube", ".hyspex"
-_ZARR_MARKS = "zarr.json", ".zgroup", ".zarray"
 
 
 @dataclass(frozen=True)
@@ -106,5 +105,5 @@ def _check_no_rival(header: Path, data: Path) -> None:
 
 
 def _is_store(folder: Path, *, or_empty: bool = False) -> bool:
-    marked = any((folder / name).is_file() for name in _ZARR_MARKS)
+    marked = any((folder / name).is_file() for name in ZARR_MARKS)
     return marked or (or_empty and not any(folder.iterdir()))
