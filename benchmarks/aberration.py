@@ -20,12 +20,12 @@ from scipy import ndimage
 
 import napari_l3 as l3
 from napari_l3.metrics.edges import edge_error
-from napari_l3.metrics.relative import goodness_of_fit, relative_error
-from napari_l3.restoration.aberration.calibration import calibrate_dispersion
+from napari_l3.metrics.spectral_scores import goodness_of_fit, relative_error
+from napari_l3.restoration.aberration.calibrate_dispersion import calibrate_dispersion
+from napari_l3.restoration.aberration.correct_aberration import correct_aberration
 from napari_l3.restoration.aberration.dispersion import Dispersion
 from napari_l3.restoration.aberration.fields import node_points
-from napari_l3.restoration.aberration.reconstruction import correct_aberration
-from napari_l3.restoration.aberration.solver import CRITERIA, JointSolver
+from napari_l3.restoration.aberration.joint_solver import CRITERIA, JointSolver
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.simulation.aberration import DispersiveLens, aberrated_beads

@@ -19,7 +19,7 @@ import peers
 from datasets import best_seconds
 
 import napari_l3 as l3
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.vector import LANES, fma, load, splat, store
 from napari_l3.sensor.srgb import encode_srgb
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.sensor.srgb import decode_srgb, encode_srgb
 
 DATA = Path(os.environ.get("L3_DATA", Path(__file__).parents[2] / "shared" / "data"))

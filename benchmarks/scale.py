@@ -31,14 +31,14 @@ main(sys.argv[1:])
 
 
 def slide(side):
-    from napari_l3.workflows.gigapixel import gigapixel_slide
+    from napari_l3.viewing.gigapixel import gigapixel_slide
 
     return np.asarray(gigapixel_slide((side, side)).data)
 
 
 def write_mosaic(folder, side):
     """A headerless file of repeated slides, with the sidecar that opens it."""
-    from napari_l3.io.reading import save_sidecar
+    from napari_l3.io.read import save_sidecar
 
     path, strip = Path(folder) / f"{side}.raw", np.tile(slide(2000), -(-side // 2000))[:, :side]
     with path.open("wb") as stream:
@@ -128,8 +128,8 @@ def threads():
     """Each route delivers the whole result as one NumPy array. The best of five runs counts."""
     import dask.array as da
 
+    from napari_l3.processing.plan import make_plan
     from napari_l3.tiling.lazy import as_lazy
-    from napari_l3.workflows.plan import make_plan
 
     mosaic = np.tile(slide((options.side or 6144) // 3), (3, 3))
     pipeline = make_plan(mosaic, "RGGB").pipeline

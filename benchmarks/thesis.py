@@ -20,13 +20,13 @@ from scipy.special import ndtr
 
 import napari_l3 as l3
 from napari_l3 import metrics, simulation
+from napari_l3.processing.compare_sensors import Comparison, basic_image, compare_sensors
 from napari_l3.sensor.colorimetry import color_checker, to_lab, xyz_matrix
 from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
 from napari_l3.simulation.camera import MIDDLE_GREY, View
 from napari_l3.spectral.reflectance import METHODS
-from napari_l3.training.from_sensor import Lesson, train_for_sensor
-from napari_l3.training.thesis import ThesisFitter
-from napari_l3.workflows.comparing import Comparison, basic_image, compare_sensors
+from napari_l3.training.fitters.thesis import ThesisFitter
+from napari_l3.training.for_sensor import Lesson, train_for_sensor
 
 NM = np.arange(400, 701, 10)
 LEVELS = 2, 20, 200

@@ -13,9 +13,9 @@ import training_scenes
 from napari_l3 import CFA, Pipeline
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.shipped import SHIPPED_CFAS, shipped_path
-from napari_l3.training.blending import BlendRecipe, fit_blends
 from napari_l3.training.error_bars import calibrate_error_bars
-from napari_l3.training.fitting import fit_bank
+from napari_l3.training.fit_bank import fit_bank
+from napari_l3.training.fit_blends import BlendRecipe, fit_blends
 from napari_l3.training.statistics import Design
 
 WEIGHT_STEP = 2.0**-9

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_l3.workflows.samples import bayer_histology
+from napari_l3.viewing.samples import bayer_histology
 
 SIZE = 1366, 768
 MOST_BYTES = 290_000

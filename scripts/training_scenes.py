@@ -7,7 +7,7 @@ import numpy as np
 import skimage.data
 from scipy import ndimage
 
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.srgb import decode_srgb
 from napari_l3.training.examples import Example, capture, turned
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 import napari_l3 as l3
 from napari_l3.baselines import bilinear, regularized, regularized_pipeline
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 
 BAYER = l3.CFA.parse("RGGB")
 

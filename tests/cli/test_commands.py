@@ -9,7 +9,7 @@ from dng import write_dng
 
 import napari_l3 as l3
 from napari_l3.cli import main
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.sensor.srgb import decode_srgb
 
 

@@ -9,8 +9,8 @@ from dng import write_dng
 
 import napari_l3 as l3
 from napari_l3.cli import main
+from napari_l3.processing.batch import run_batch
 from napari_l3.tiling import cluster
-from napari_l3.workflows.batch import run_batch
 
 CFA = l3.CFA.parse("GRBG")
 

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import napari_l3 as l3
-from napari_l3.core.casting import cast
+from napari_l3.core.cast import cast
 from napari_l3.io.record import record_facts
 from napari_l3.io.writers import stores
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from napari_l3 import L3Error
-from napari_l3.metrics.relative import goodness_of_fit, relative_error
+from napari_l3.metrics.spectral_scores import goodness_of_fit, relative_error
 
 
 def test_the_floor_bounds_what_black_pixels_cost():

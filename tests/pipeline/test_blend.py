@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 from scenes import spectral
 
 import napari_l3 as l3
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.tiling.windows import pad_image
-from napari_l3.training import from_cubes
-from napari_l3.training.blending import BlendRecipe
+from napari_l3.training.fit_blends import BlendRecipe
 
 SHIPPED = "GRBG", "xtrans@1,2"
 

@@ -6,9 +6,9 @@ from scipy import ndimage
 
 from napari_l3 import CFA
 from napari_l3.pipeline.bank import FilterBank, count_classes
-from napari_l3.pipeline.classifier import SingleClass
+from napari_l3.pipeline.classifiers.base import SingleClass
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.kernels.mixing import mix_bands
+from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.shipped import find_shipped
 from napari_l3.pipeline.tile import Scale, Tile
 from napari_l3.pipeline.tone import Tone

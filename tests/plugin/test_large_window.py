@@ -4,8 +4,8 @@ import numpy as np
 
 import napari_l3 as l3
 from napari_l3.plugin import layers
-from napari_l3.workflows.gigapixel import gigapixel_slide
-from napari_l3.workflows.plan import make_plan
+from napari_l3.processing.plan import make_plan
+from napari_l3.viewing.gigapixel import gigapixel_slide
 
 
 def test_a_zoomed_result_is_updated_and_saved(viewer, tmp_path):

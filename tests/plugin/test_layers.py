@@ -10,9 +10,8 @@ import napari_l3 as l3
 from napari_l3.pipeline.runner import Runner
 from napari_l3.plugin import layers
 from napari_l3.plugin.writers import write_image
-from napari_l3.workflows import viewing
-from napari_l3.workflows.gigapixel import gigapixel_slide
-from napari_l3.workflows.plan import make_plan
+from napari_l3.processing.plan import make_plan
+from napari_l3.viewing.gigapixel import gigapixel_slide
 
 
 @pytest.fixture

@@ -12,11 +12,9 @@ from npe2 import PluginManifest
 
 import napari_l3 as l3
 from napari_l3 import plugin
-from napari_l3.plugin import opening
 from napari_l3.plugin.demo import open_demo
 from napari_l3.plugin.panels.apply import ApplyPanel
 from napari_l3.plugin.panels.open import OpenPanel
-from napari_l3.workflows import previewing
 
 BAYER = l3.CFA.parse("GBRG")
 MANIFEST = PluginManifest.from_distribution("napari-l3").contributions

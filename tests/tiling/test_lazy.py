@@ -14,8 +14,8 @@ from napari_l3.tiling.cache import Cache, Cached
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.regions import Sliced, as_computed
+from napari_l3.tiling.screen_arrays import BandPlanes, View
 from napari_l3.tiling.tiles import map_threads, map_tiles
-from napari_l3.tiling.views import BandPlanes, View
 
 lengths = st.integers(1, 150)
 ends = st.none() | st.integers(-600, 600)

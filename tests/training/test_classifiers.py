@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import napari_l3 as l3
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.symmetry import patch_symmetries, pattern_symmetries
+from napari_l3.training.fitters.thesis import ThesisFitter
 from napari_l3.training.from_labels import predict_labels, train_from_labels
-from napari_l3.training.thesis import ThesisFitter
 
 NOISE = l3.NoiseModel(0.02)
 FITTERS = "global", "color", ThesisFitter(tree_height=2, levels=2)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import napari_l3 as l3
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.training.examples import Example
-from napari_l3.training.fitting import fit_bank
+from napari_l3.training.fit_bank import fit_bank
 from napari_l3.training.statistics import Design
 
 

@@ -5,7 +5,7 @@ import tifffile
 from scenes import puncta, spectral
 
 import napari_l3 as l3
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.training import from_mosaic
 
 

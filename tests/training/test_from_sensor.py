@@ -3,6 +3,7 @@ import pytest
 
 import napari_l3 as l3
 from napari_l3.metrics import s_cielab, slanted_edge_mtf, snr
+from napari_l3.processing.compare_sensors import compare_sensors
 from napari_l3.simulation import (
     Sensor,
     capture,
@@ -12,9 +13,8 @@ from napari_l3.simulation import (
     text_scene,
     textured_scene,
 )
-from napari_l3.training.from_sensor import train_for_sensor
-from napari_l3.training.thesis import ThesisFitter
-from napari_l3.workflows.comparing import compare_sensors
+from napari_l3.training.fitters.thesis import ThesisFitter
+from napari_l3.training.for_sensor import train_for_sensor
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import napari_l3 as l3
+from napari_l3.color.fit_chart import fit_chart
 from napari_l3.simulation import Sensor, capture, chart_scene
-from napari_l3.workflows.chart import fit_chart
 
 CORNERS = np.array([(128, 200), (20, 20), (128, 20), (20, 200)])
 

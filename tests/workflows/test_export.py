@@ -13,20 +13,19 @@ import zarr
 
 import napari_l3 as l3
 from napari_l3.io.writers import job
+from napari_l3.processing.export import export
+from napari_l3.processing.plan import make_plan
 from napari_l3.tiling.cluster import use_scheduler
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training import fitting
-from napari_l3.workflows.export import export
-from napari_l3.workflows.plan import make_plan
 
 KILLED_EXPORT = """
 import os, signal, sys
 import napari_l3 as l3
 from napari_l3.io.writers import job
-from napari_l3.workflows.export import export
-from napari_l3.workflows.plan import make_plan
+from napari_l3.processing.export import export
+from napari_l3.processing.plan import make_plan
 
 job.CHUNK = 256
 plan = make_plan(l3.read(sys.argv[1], cfa="GRBG", lazy=True))

@@ -4,7 +4,7 @@ import pytest
 from scipy import ndimage
 
 import napari_l3 as l3
-from napari_l3.metrics.fidelity import color_psnr
+from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.sensor.srgb import decode_srgb, encode_srgb
 
 BAYER = l3.CFA.parse("RGGB")

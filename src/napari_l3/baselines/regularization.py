@@ -15,14 +15,14 @@ from napari_l3.core.arrays import Array
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.bank import FilterBank, count_classes
-from napari_l3.pipeline.classifier import SingleClass
+from napari_l3.pipeline.classifiers.base import SingleClass
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic, as_mosaic
-from napari_l3.sensor.noise import NoiseModel, check_noise
+from napari_l3.sensor.noise_model import NoiseModel, check_noise
+from napari_l3.tiling.crops import sample_crops
 from napari_l3.tiling.operation import LocalOperation
-from napari_l3.tiling.sampling import sample_crops
 from napari_l3.tiling.tiles import map_tiles
 
 _BAND_PENALTY = np.array([0.2, -0.5, 0.65, -0.5, 0.2], np.float32)

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from napari_l3.cli import demo, evaluate, info, render, train
-from napari_l3.cli.reporting import messages_to_stderr
+from napari_l3.cli.messages import messages_to_stderr
 from napari_l3.core.errors import L3Error
 
 app = typer.Typer(

@@ -24,8 +24,8 @@ def demo(
         raise SystemExit(subprocess.run(viewer, check=False).returncode)
 
     from napari_l3 import read
-    from napari_l3.workflows.demo import write_demo
-    from napari_l3.workflows.samples import bayer_histology
+    from napari_l3.viewing.demo_pictures import write_demo
+    from napari_l3.viewing.samples import bayer_histology
 
     frame = read(file) if file else bayer_histology()
     folder = out or Path("napari-l3-demo")

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from napari_l3.cli.hints import with_read_hints
-from napari_l3.cli.reporting import progress_bar
+from napari_l3.cli.messages import progress_bar
 from napari_l3.core.atomic import atomic_file, check_target
 from napari_l3.core.errors import L3Error, check_choice
 
@@ -54,10 +54,10 @@ def evaluate(
     evaluate EDGE... --mtf                 measure sharpness
     evaluate [SCENE...] --sensor rgbw      simulate, train and score sensors
     """
-    from napari_l3.io.reading import read
+    from napari_l3.io.read import read
     from napari_l3.pipeline.pipeline import load
-    from napari_l3.sensor.noise import NoiseModel
-    from napari_l3.workflows.evaluating import score_demosaicking, score_edge, score_image
+    from napari_l3.processing.evaluate import score_demosaicking, score_edge, score_image
+    from napari_l3.sensor.noise_model import NoiseModel
 
     files, rows = files or [], []
     scoring: dict[str, Any] = {
@@ -103,9 +103,9 @@ def _compare(
     plot: Path | None,
     overwrite: bool,
 ) -> Rows:
+    from napari_l3.io.read_spectra import read_spectra
     from napari_l3.io.sensor_file import read_sensor
-    from napari_l3.io.spectra import read_spectra
-    from napari_l3.workflows.comparing import LUMINANCES, compare_sensors
+    from napari_l3.processing.compare_sensors import LUMINANCES, compare_sensors
 
     if plot is not None:
         check_choice("type of plot", plot.suffix.lower(), (".png", ".svg", ".pdf"))

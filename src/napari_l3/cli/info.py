@@ -25,8 +25,8 @@ def info(
     hints: dict[str, Any],
 ) -> None:
     """Say what a file holds."""
-    from napari_l3.io.reading import save_sidecar
-    from napari_l3.workflows.describing import describe_file
+    from napari_l3.io.read import save_sidecar
+    from napari_l3.processing.describe import describe_file
 
     if save_for is not None:
         check_choice("--save-for", save_for, ("file", "folder"))

@@ -9,7 +9,7 @@ from typer import Option
 from napari_l3.core.errors import L3Error
 
 if TYPE_CHECKING:
-    from napari_l3.training.choosing import NoiseChoice
+    from napari_l3.training.choose_pipeline import NoiseChoice
 
 Noise = Annotated[
     str, Option(help="The noise to remove: auto, none, or READ_SIGMA,GAIN in the input's units.")
@@ -20,7 +20,7 @@ Scheduler = Annotated[
 
 
 def parse_noise(text: str) -> NoiseChoice:
-    from napari_l3.sensor.noise import NoiseModel
+    from napari_l3.sensor.noise_model import NoiseModel
 
     if (word := text.strip().lower()) in ("auto", "none"):
         return "auto" if word == "auto" else None

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from napari_l3.cli.hints import with_read_hints
+from napari_l3.cli.messages import progress_bar
 from napari_l3.cli.options import Noise, Scheduler, parse_noise
-from napari_l3.cli.reporting import progress_bar
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, stage
 
@@ -57,10 +57,10 @@ def render(
     from napari_l3.io.readers.hints import parse_hints
     from napari_l3.io.writers.targets import check_output, require_format
     from napari_l3.io.writers.values import check_dtype
+    from napari_l3.processing.export import export
+    from napari_l3.processing.plan import OUTPUTS, QUALITIES, make_plan
     from napari_l3.tiling.cluster import use_scheduler
     from napari_l3.tiling.tiles import count_workers
-    from napari_l3.workflows.export import export
-    from napari_l3.workflows.plan import OUTPUTS, QUALITIES, make_plan
 
     # What is wrong for every file is told once, before any work.
     single = _names_one_file(sources, target)
@@ -98,7 +98,7 @@ def render(
 def _names_one_file(sources: list[Path], target: Path) -> bool:
     """OUT decides, since a folder IN may also be one image: a Zarr store, or a file a band."""
     from napari_l3.io.writers.targets import find_format
-    from napari_l3.workflows.batch import is_pattern
+    from napari_l3.processing.batch import is_pattern
 
     many = len(sources) > 1 or is_pattern(sources[0].expanduser())
     if find_format(target.name) is None:
@@ -116,7 +116,7 @@ def _render_many(
     skip_existing: bool,
     headerless: bool,
 ) -> None:
-    from napari_l3.workflows.batch import find_images, name_targets, run_batch
+    from napari_l3.processing.batch import find_images, name_targets, run_batch
 
     if folder.expanduser().is_file():
         raise L3Error(f"{folder} is a file. Give a folder as OUT, after the inputs.")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from napari_l3.cli.hints import with_read_hints
+from napari_l3.cli.messages import progress_bar
 from napari_l3.cli.options import Noise, Scheduler, parse_noise
-from napari_l3.cli.reporting import progress_bar
 from napari_l3.core.atomic import check_target
 from napari_l3.core.errors import L3Error
 
@@ -33,7 +33,7 @@ def train(
 ) -> None:
     """Learn a pipeline: from mosaics alone, from full-band images, or from pairs."""
     from napari_l3.tiling.cluster import use_scheduler
-    from napari_l3.workflows.learning import describe_scores, open_frames, train_on
+    from napari_l3.training.train_on import describe_scores, open_frames, train_on
 
     if target.suffix.lower() != ".l3":
         raise L3Error(f"The last argument is the pipeline to write, not {target}. End it in .l3.")

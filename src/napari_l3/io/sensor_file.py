@@ -10,10 +10,10 @@ import numpy as np
 
 from napari_l3.core.atomic import PathLike, atomic_file
 from napari_l3.core.errors import L3Error
+from napari_l3.io.read import existing_path, read
+from napari_l3.io.read_spectra import read_spectra
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.text import read_text
-from napari_l3.io.reading import existing_path, read
-from napari_l3.io.spectra import read_spectra
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.simulation.sensor import Sensor

@@ -8,9 +8,9 @@ import numpy as np
 
 from napari_l3.core.arrays import round_up
 from napari_l3.core.errors import L3Error
-from napari_l3.pipeline.classifier import Classifier
+from napari_l3.pipeline.classifiers.base import Classifier
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.kernels import filtering
+from napari_l3.pipeline.kernels import block_filters
 from napari_l3.pipeline.kernels.vector import LANES, aligned_empty, aligned_zeros
 from napari_l3.pipeline.tile import Tile
 from napari_l3.pipeline.tone import Tone
@@ -99,10 +99,10 @@ class FilterBank:
         """Each block's values on the filters' scale, ``(row, column, whole vectors)``."""
         geometry, weights = self.geometry, self._packed
         ends, order = np.zeros(len(weights), np.uint32), np.empty(classes.size, np.uint32)
-        filtering.sort_blocks(classes, geometry.phases, ends, order)
+        block_filters.sort_blocks(classes, geometry.phases, ends, order)
         blocks = aligned_empty((*classes.shape, weights.shape[1] * LANES))
         offsets = geometry.offsets(tile.stride)
-        filtering.filter_blocks(
+        block_filters.filter_blocks(
             tile.samples, tile.corner(), geometry.block, ends, order, offsets, weights, blocks
         )
         return blocks

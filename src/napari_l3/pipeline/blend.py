@@ -13,7 +13,7 @@ from napari_l3.core.arrays import round_up
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels.dense import CHUNK, CONTEXT, add_blocks, blend_rows
-from napari_l3.pipeline.kernels.mixing import mix_bands
+from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.kernels.vector import LANES, aligned_empty, aligned_zeros
 from napari_l3.pipeline.tile import Tile
 from napari_l3.sensor.cfa import CFA

@@ -11,11 +11,11 @@ from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank import FilterBank
 from napari_l3.pipeline.blend import Blend, View
-from napari_l3.pipeline.classifiers import CLASSIFIERS
+from napari_l3.pipeline.classifiers.registry import CLASSIFIERS
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 T = TypeVar("T")
 

@@ -15,13 +15,13 @@ from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.bank import FilterBank
 from napari_l3.pipeline.blend import Blend
 from napari_l3.pipeline.file import read_pipeline, write_pipeline
-from napari_l3.pipeline.kernels.mixing import mix_bands
+from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.runner import Runner
 from napari_l3.pipeline.tile import Scale
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, find_shift, repeat_pattern
 from napari_l3.sensor.frames import CLIP_MARGIN, Mosaic, as_mosaic
-from napari_l3.sensor.noise import NoiseModel, check_noise
+from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import Window

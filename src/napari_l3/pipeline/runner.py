@@ -12,7 +12,7 @@ from napari_l3.pipeline.missing import fill_missing
 from napari_l3.pipeline.tile import Scale, Tile, expand_pixels
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 
 _BLEND_TILE = 240, 540

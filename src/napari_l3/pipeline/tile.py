@@ -10,11 +10,11 @@ import numpy as np
 from napari_l3.core.arrays import round_up
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels import levels
-from napari_l3.pipeline.kernels.filtering import gather_patches, unpack_blocks
+from napari_l3.pipeline.kernels.block_filters import gather_patches, unpack_blocks
 from napari_l3.pipeline.kernels.vector import LANES, aligned_zeros
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 _SPARE = 10 * LANES
 """Samples to the right of a tile, into which whole vectors may read."""

@@ -1,6 +1,6 @@
 from .layer_frames import frame_of as frame_of
+from .layer_sources import add_frame as add_frame
+from .layer_sources import bands_of as bands_of
+from .layer_sources import source_of as source_of
 from .marks import marked_spectra as marked_spectra
 from .marks import reflectance_of as reflectance_of
-from .scripting import add_frame as add_frame
-from .scripting import bands_of as bands_of
-from .scripting import source_of as source_of

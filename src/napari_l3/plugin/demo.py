@@ -7,9 +7,9 @@ import napari
 from qtpy.QtWidgets import QApplication
 
 from napari_l3.core.errors import L3Error
-from napari_l3.io.reading import can_read, read
+from napari_l3.io.read import can_read, read
+from napari_l3.plugin.layer_sources import add_frame
 from napari_l3.plugin.panels.apply import ApplyPanel
-from napari_l3.plugin.scripting import add_frame
 
 
 def open_demo(viewer: napari.Viewer, file: str | None = None) -> None:

@@ -10,11 +10,11 @@ import numpy as np
 from napari_l3.core.arrays import Array, as_image, is_dask
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.placement import BAND_LABEL, Placement, pixel_size_of, select_axes
+from napari_l3.processing.plan import Plan
 from napari_l3.sensor.frames import Cube, Mosaic, with_facts
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.regions import as_computed
-from napari_l3.workflows.plan import Plan
-from napari_l3.workflows.viewing import with_levels
+from napari_l3.viewing.pyramids import with_levels
 
 ORIGIN_KEY = "l3_origin"
 _BAND_LABELS = BAND_LABEL, "bands", "c", "channel", "wavelength"

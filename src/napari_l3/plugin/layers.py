@@ -15,10 +15,10 @@ from napari_l3.plugin.placement import (
     frame_placement,
     with_band_axis,
 )
+from napari_l3.processing.plan import Plan, make_plan
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.workflows.plan import Plan, make_plan
-from napari_l3.workflows.previewing import prefetch
-from napari_l3.workflows.viewing import Shown, show_cube, show_mosaic, show_result
+from napari_l3.viewing.previews import prefetch
+from napari_l3.viewing.pyramids import Shown, show_cube, show_mosaic, show_result
 
 __all__ = [
     "LayerData",

@@ -7,12 +7,12 @@ from napari.layers import Labels, Points, Shapes
 
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.layer_frames import frame_axes
-from napari_l3.plugin.scripting import bands_of, implied_band_axis
+from napari_l3.plugin.layer_sources import bands_of, implied_band_axis
+from napari_l3.processing.outlines import label_pixels, mean_spectrum, outline_pixels
 from napari_l3.sensor.colorimetry import Illuminant
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.spectra import Spectra
-from napari_l3.workflows.reflectance import relative_reflectance
-from napari_l3.workflows.regions import label_pixels, mean_spectrum, outline_pixels
+from napari_l3.spectral.relative_reflectance import relative_reflectance
 
 MARKS = Points, Shapes, Labels
 _MOST_MARKS = 256

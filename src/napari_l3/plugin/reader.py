@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
-from napari_l3.io.reading import can_read
+from napari_l3.io.read import can_read
 
 _NO_LAYERS = [(None,)]
 
@@ -19,10 +19,10 @@ def read_layers(path: str) -> list:
     """In a window, a file that does not open leads to Open, and an unnamed CFA to Apply."""
     import napari
 
+    from napari_l3.plugin.file_layers import file_layers, load_layers
     from napari_l3.plugin.layer_frames import ORIGIN_KEY
-    from napari_l3.plugin.opening import file_layers, load_layers
     from napari_l3.sensor.frames import Mosaic
-    from napari_l3.workflows.learning import suggest_cfa
+    from napari_l3.training.train_on import suggest_cfa
 
     viewer, guesses = napari.current_viewer(), []
 

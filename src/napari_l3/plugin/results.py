@@ -6,7 +6,7 @@ from typing import Any
 
 from napari_l3.plugin.layer_frames import origin_of
 from napari_l3.plugin.layers import LayerData, put_layer
-from napari_l3.workflows.previewing import MOST_SETTLED_BYTES
+from napari_l3.viewing.previews import MOST_SETTLED_BYTES
 
 APPLIED = "L3"
 RESULT_KEY = "l3_result"

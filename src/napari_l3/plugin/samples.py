@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from napari_l3.plugin.file_layers import load_layers, ready_layers
 from napari_l3.plugin.layers import LayerData
-from napari_l3.plugin.opening import load_layers, ready_layers
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.simulation import aberration
-from napari_l3.workflows import gigapixel, samples
+from napari_l3.viewing import gigapixel, samples
 
 
 def bayer_histology() -> list[LayerData]:

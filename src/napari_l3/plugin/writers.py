@@ -13,12 +13,12 @@ def write_image(path: str, data: Any, options: dict[str, Any]) -> list[str]:
     """
     from napari.utils import progress
 
-    from napari_l3.io.writing import write
+    from napari_l3.io.write import write
     from napari_l3.plugin.layer_frames import frame_from
+    from napari_l3.processing.export import is_turned
     from napari_l3.sensor.frames import Cube
     from napari_l3.sensor.orientation import upright, with_square_pixels
     from napari_l3.tiling.lazy import as_lazy
-    from napari_l3.workflows.export import is_turned
 
     target, frame, dtype = Path(path), frame_from(data, options), None
     if options.get("rgb") and isinstance(frame, Cube):

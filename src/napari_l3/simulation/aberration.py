@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.special import ndtr
 
 from napari_l3.sensor.frames import Cube
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 _AXIS = 0.47, 0.54
 """Where the optical axis meets the frame, as shares of its height and width."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.simulation.sensitivities import sensitivities_for
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import softmax
 
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 _TINY = 1e-12
 """Relative to the signal's power: keeps sums solvable where there is no noise."""

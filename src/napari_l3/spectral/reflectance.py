@@ -10,9 +10,9 @@ import numpy as np
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent
-from napari_l3.pipeline.kernels.mixing import mix_bands
+from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.frames import Cube
-from napari_l3.sensor.noise import NoiseModel, check_noise
+from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.spectral import estimators
 from napari_l3.spectral.estimators import Library

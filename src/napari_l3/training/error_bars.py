@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_l3.pipeline.bank import FilterBank
 from napari_l3.pipeline.blend import Blend
-from napari_l3.training.blending import drafted
 from napari_l3.training.examples import Example
+from napari_l3.training.fit_blends import drafted
 from napari_l3.training.statistics import Design
 
 _WIDTH = 1.96

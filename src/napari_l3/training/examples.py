@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.color import ColorClassifier, color_features
+from napari_l3.pipeline.classifiers.color import ColorClassifier, color_features
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels.trees import find_leaves
 from napari_l3.pipeline.pipeline import Pipeline

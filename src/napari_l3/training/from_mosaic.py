@@ -7,6 +7,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from napari_l3.calibration.survey import Survey
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.pipeline.blend import Blend
@@ -16,19 +17,18 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.spectra import Spectra
-from napari_l3.tiling.sampling import sample_crops
+from napari_l3.tiling.crops import sample_crops
 from napari_l3.tiling.windows import pad_image
-from napari_l3.training.blending import BlendRecipe, fit_blends
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.examples import Example, capture, views
-from napari_l3.training.fitting import fit_bank
+from napari_l3.training.fit_bank import fit_bank
+from napari_l3.training.fit_blends import BlendRecipe, fit_blends
 from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.prior import band_correlation, dead_leaves
 from napari_l3.training.stand_ins import collage, make_stand_ins, shrink_factors
 from napari_l3.training.statistics import Design
-from napari_l3.training.survey import Survey
 
 _CROPS = 10
 _MOST_FRAMES = 16

@@ -15,13 +15,13 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
-from napari_l3.sensor.noise import NoiseModel
-from napari_l3.tiling.sampling import sample_crops
+from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.tiling.crops import sample_crops
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.examples import Example
-from napari_l3.training.fitters import ClassifierFitter
-from napari_l3.training.fitting import fit_bank
-from napari_l3.training.hashed import HashedFitter, Level
+from napari_l3.training.fit_bank import fit_bank
+from napari_l3.training.fitters.hashed import HashedFitter, Level
+from napari_l3.training.fitters.registry import ClassifierFitter
 from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.statistics import Design
 

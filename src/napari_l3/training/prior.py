@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_l3.sensor.band_colors import filter_passes
+from napari_l3.color.band_colors import filter_passes
 from napari_l3.sensor.cfa import CFA
 
 _SIDE = 128

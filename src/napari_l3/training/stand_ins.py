@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from napari_l3.baselines.interpolation import bilinear
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 _BLURS = 0.4, 0.6, 0.85, 1.2, 1.7
 _UNRELATED = 0.3

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_l3.pipeline.classifier import Classifier
+from napari_l3.pipeline.classifiers.base import Classifier
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.tile import Scale, Tile
 from napari_l3.pipeline.tone import Tone

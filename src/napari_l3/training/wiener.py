@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.classifier import Classifier
+from napari_l3.pipeline.classifiers.base import Classifier
 from napari_l3.training.statistics import Design, Statistics
 
 _BORROWED_PER_TAP = 2.0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_l3 as l3
-from napari_l3.io.readers.imec_calibration import read_calibration
+from napari_l3.io.read_calibration import read_calibration
 
 
 def element(tag, content=None, **children):

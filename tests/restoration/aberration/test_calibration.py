@@ -5,7 +5,7 @@ import tifffile
 from scipy import ndimage
 
 from napari_l3 import CFA, L3Error, NoiseModel
-from napari_l3.restoration.aberration.calibration import calibrate_dispersion
+from napari_l3.restoration.aberration.calibrate_dispersion import calibrate_dispersion
 from napari_l3.restoration.aberration.fields import node_points
 from napari_l3.restoration.aberration.vignetting import fit_vignetting
 from napari_l3.simulation.aberration import DispersiveLens, aberrated_beads

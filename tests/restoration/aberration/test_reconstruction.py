@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from napari_l3 import CFA, Cube, L3Error, Mosaic, Spectra, demosaic
 from napari_l3.metrics.edges import edge_error
+from napari_l3.restoration.aberration.correct_aberration import METHODS, correct_aberration
 from napari_l3.restoration.aberration.dispersion import Dispersion
 from napari_l3.restoration.aberration.fields import node_points
-from napari_l3.restoration.aberration.reconstruction import METHODS, correct_aberration
+from napari_l3.restoration.aberration.joint_solver import CRITERIA, JointSolver
 from napari_l3.restoration.aberration.sensitivities import relative_sensitivities
-from napari_l3.restoration.aberration.solver import CRITERIA, JointSolver
 from napari_l3.simulation.aberration import DispersiveLens
 
 BAYER = CFA.parse("GRBG")

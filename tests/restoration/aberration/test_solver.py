@@ -9,8 +9,8 @@ from napari_l3.restoration.aberration.basis import SpectralBasis
 from napari_l3.restoration.aberration.dispersion import Dispersion
 from napari_l3.restoration.aberration.fields import node_points
 from napari_l3.restoration.aberration.forward import Capture, Optics
+from napari_l3.restoration.aberration.joint_solver import JointSolver
 from napari_l3.restoration.aberration.priors import PRIORS
-from napari_l3.restoration.aberration.solver import JointSolver
 from napari_l3.restoration.aberration.weights import grid_search
 from napari_l3.simulation.aberration import DispersiveLens
 

@@ -8,8 +8,8 @@ from numcodecs import Blosc
 
 from napari_l3.io.record import RECORD_KEY
 from napari_l3.io.writers.job import Job, number_text
+from napari_l3.io.writers.journal import resumable_folder
 from napari_l3.io.writers.pyramid import fill_pyramid, level_shapes
-from napari_l3.io.writers.resuming import resumable_folder
 from napari_l3.io.writers.stores import Level
 from napari_l3.tiling.regions import Index, Region
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 
 
 @kernel

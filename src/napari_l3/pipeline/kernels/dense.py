@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.vector import (
     GROUP,
     LANES,

@@ -6,7 +6,7 @@ with the node's direction is above the node's cut.
 
 import numpy as np
 
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.vector import LANES, fma, load, load_one, splat, store
 
 _POINTS_AT_ONCE = 256

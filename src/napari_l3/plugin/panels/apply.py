@@ -25,13 +25,13 @@ from napari_l3.plugin.panels.fields import (
     quality_choice,
 )
 from napari_l3.plugin.results import APPLIED, put_result, show_side_by_side
-from napari_l3.plugin.script import Script
+from napari_l3.plugin.run_recorder import Script
+from napari_l3.processing.baseline_plan import BaselinePlan
+from napari_l3.processing.export import export
+from napari_l3.processing.plan import Plan, make_plan
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.sensor.noise import NoiseModel
-from napari_l3.workflows.baseline import BaselinePlan
-from napari_l3.workflows.export import export
-from napari_l3.workflows.learning import suggest_cfa
-from napari_l3.workflows.plan import Plan, make_plan
+from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.training.train_on import suggest_cfa
 
 _FORMATS = {
     "TIFF": ".tif",

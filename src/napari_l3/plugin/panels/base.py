@@ -15,7 +15,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.plugin.jobs import POLL_MILLISECONDS, Job, explain
 from napari_l3.plugin.panels.fields import Fold, Note, column, row, scroll
-from napari_l3.plugin.script import Script
+from napari_l3.plugin.run_recorder import Script
 
 T = TypeVar("T")
 

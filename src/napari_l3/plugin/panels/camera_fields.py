@@ -6,7 +6,7 @@ from typing import Any
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.panels.cfa_field import CFA_NAMES
 from napari_l3.plugin.panels.fields import TextChoice, number, text
-from napari_l3.plugin.script import Script
+from napari_l3.plugin.run_recorder import Script
 from napari_l3.simulation.sensor import Sensor
 
 

@@ -8,10 +8,10 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QSizePolicy, QStyledItemDelegate, QTableWidget, QTableWidgetItem
 
+from napari_l3.color.band_colors import filter_passes
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.panels.fields import TextChoice
-from napari_l3.plugin.script import Script
-from napari_l3.sensor.band_colors import filter_passes
+from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.patterns import NAMED

@@ -22,9 +22,9 @@ from napari_l3.plugin.panels.camera_fields import (
 from napari_l3.plugin.panels.fields import choice, number, numbers, text
 from napari_l3.plugin.panels.plot import Plot
 from napari_l3.plugin.results import put_result, show_side_by_side
-from napari_l3.plugin.script import Script
+from napari_l3.plugin.run_recorder import Script
+from napari_l3.processing.compare_sensors import LUMINANCES, Comparison
 from napari_l3.sensor.frames import Cube
-from napari_l3.workflows.comparing import LUMINANCES, Comparison
 
 _METHOD_NAMES = {"basic": "bilinear", "hashed": "L3"}
 

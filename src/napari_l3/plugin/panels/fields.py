@@ -11,9 +11,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QScrollArea
 
 from napari_l3.core.errors import L3Error
+from napari_l3.plugin.layer_sources import has_source
 from napari_l3.plugin.results import RESULT_KEY
-from napari_l3.plugin.scripting import has_source
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 _LABEL_WIDTH = 104
 

@@ -11,16 +11,16 @@ from napari.utils.colormaps import label_colormap
 from napari_l3.core.progress import stage
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.plugin.layer_frames import frame_axes, layer_placement
+from napari_l3.plugin.layer_sources import bands_of, has_source, source_of
 from napari_l3.plugin.layers import LayerData, cube_layer, prefetched
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.fields import LayerChoice, Note
 from napari_l3.plugin.panels.plot import Plot, band_positions
 from napari_l3.plugin.results import describe_result, put_result
-from napari_l3.plugin.script import Script
-from napari_l3.plugin.scripting import bands_of, has_source, source_of
+from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.frames import Cube, Mosaic, cube_from
-from napari_l3.workflows.inspecting import Probe, lazy_mosaic, probe_pixel
-from napari_l3.workflows.previewing import label_levels, settle
+from napari_l3.viewing.previews import label_levels, settle
+from napari_l3.viewing.probe import Probe, lazy_mosaic, probe_pixel
 
 _NO_CLASS = np.iinfo(np.uint16).max
 _CURE = "Open a mosaic, and press Apply in its panel."

@@ -10,22 +10,22 @@ from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QMessageBox
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.read import Reading, examine
 from napari_l3.io.readers.errors import HintNeeded, spell_hints
 from napari_l3.io.readers.formats import FORMATS
 from napari_l3.io.readers.packing import PACKINGS
-from napari_l3.io.reading import Reading, examine
 from napari_l3.io.sidecar import sidecar_path
+from napari_l3.plugin.file_layers import file_layers
 from napari_l3.plugin.layer_frames import ORIGIN_KEY
 from napari_l3.plugin.layers import LayerData, put_layer
-from napari_l3.plugin.opening import file_layers
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.cfa_field import CFA_NAMES
 from napari_l3.plugin.panels.fields import FileChoice, Note, TextChoice, show_only, text
-from napari_l3.plugin.script import Script
+from napari_l3.plugin.run_recorder import Script
+from napari_l3.processing.describe import describe_frame
 from napari_l3.sensor.frames import Mosaic
-from napari_l3.workflows.describing import describe_frame
-from napari_l3.workflows.learning import suggest_cfa
-from napari_l3.workflows.previewing import thumbnail
+from napari_l3.training.train_on import suggest_cfa
+from napari_l3.viewing.previews import thumbnail
 
 _PREVIEW_SIZE = 330, 190
 _NAMES = "variable", "band_names"

@@ -12,9 +12,10 @@ from napari.layers import Image
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
+from napari_l3.plugin.file_layers import ready_layers
 from napari_l3.plugin.layer_frames import frame_of, layer_placement
+from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.layers import LayerData
-from napari_l3.plugin.opening import ready_layers
 from napari_l3.plugin.panels.apply import is_input
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
@@ -30,11 +31,10 @@ from napari_l3.plugin.panels.fields import (
 )
 from napari_l3.plugin.placement import Placement, magnified, select_axes
 from napari_l3.plugin.results import APPLIED, describe_result, put_result
-from napari_l3.plugin.script import Script
-from napari_l3.plugin.scripting import implied_band_axis
+from napari_l3.plugin.run_recorder import Script
+from napari_l3.restoration.results import first_frame, restored
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.workflows.previewing import settle
-from napari_l3.workflows.restored import first_frame, restored
+from napari_l3.viewing.previews import settle
 
 _Work = Callable[[Script], Mosaic | Cube]
 _ARROW_LENGTH = 10

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
 from napari_l3.plugin.layer_frames import frame_axes, layer_placement
+from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.layers import LayerData, cube_layer, mosaic_layer, prefetched
 from napari_l3.plugin.marks import MARKS
 from napari_l3.plugin.panels.base import Panel
@@ -17,12 +18,11 @@ from napari_l3.plugin.panels.camera_fields import light_choice, read_light
 from napari_l3.plugin.panels.fields import FileChoice, LayerChoice, choice, show_only
 from napari_l3.plugin.panels.plot import Plot, band_positions
 from napari_l3.plugin.results import describe_result, put_result
-from napari_l3.plugin.script import Script
-from napari_l3.plugin.scripting import implied_band_axis
+from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.frames import Cube, Mosaic, cube_from
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.spectral.reflectance import METHODS
-from napari_l3.workflows.previewing import settle
+from napari_l3.viewing.previews import settle
 
 _Outcome = tuple[Mosaic | Cube, Callable[[Figure], None] | None]
 _Work = Callable[[Script], _Outcome]

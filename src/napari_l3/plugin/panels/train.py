@@ -9,6 +9,7 @@ from magicgui.widgets import SpinBox
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.plugin.layer_frames import frame_of
+from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.panels.apply import ApplyPanel, is_input
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.camera_fields import (
@@ -30,12 +31,11 @@ from napari_l3.plugin.panels.fields import (
     show_only,
     text,
 )
-from napari_l3.plugin.script import Script
-from napari_l3.plugin.scripting import implied_band_axis
+from napari_l3.plugin.run_recorder import Script
+from napari_l3.processing.sensor_scores import with_sensor_scores
 from napari_l3.sensor.frames import Cube
-from napari_l3.sensor.noise import NoiseModel
-from napari_l3.workflows.learning import describe_scores, open_frames, train_on
-from napari_l3.workflows.sensor_scores import with_sensor_scores
+from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.training.train_on import describe_scores, open_frames, train_on
 
 _Work = Callable[[Script], Pipeline]
 _FILES = "Files, or the typed path of a folder. They are used in place of the layer."

@@ -15,7 +15,7 @@ from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.restoration.aberration.fields import Field, node_points
-from napari_l3.restoration.aberration.warping import warp_operation
+from napari_l3.restoration.aberration.warp import warp_operation
 from napari_l3.sensor.frames import Cube, Frame, Mosaic
 from napari_l3.tiling.tiles import map_tiles
 

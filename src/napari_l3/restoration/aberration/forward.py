@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.restoration.aberration.basis import SpectralBasis
 from napari_l3.restoration.aberration.dispersion import Dispersion
 from napari_l3.restoration.aberration.fields import Field

@@ -5,7 +5,7 @@ Differences that would leave the image are zero.
 
 import numpy as np
 
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 
 
 class Gradient:

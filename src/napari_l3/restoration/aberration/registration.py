@@ -8,10 +8,10 @@ from scipy import ndimage
 from skimage.feature import match_template
 
 from napari_l3.core.progress import Progress
-from napari_l3.pipeline.kernels.compiling import kernel
+from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.restoration.aberration.fields import Field
 from napari_l3.restoration.aberration.target import Matches, Target
-from napari_l3.restoration.aberration.warping import warp_operation
+from napari_l3.restoration.aberration.warp import warp_operation
 from napari_l3.tiling.tiles import map_tiles
 
 _PATCHES_A_SIDE = 12

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_l3.calibration.survey import Survey
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.restoration.aberration.fields import Field
-from napari_l3.restoration.aberration.warping import warp_after
+from napari_l3.restoration.aberration.warp import warp_after
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.windows import Window
 from napari_l3.training.stand_ins import make_stand_ins, shrink_factors
-from napari_l3.training.survey import Survey
 
 _CROP_SIDE = 256
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.restoration.aberration.dispersion import check_band
@@ -12,7 +13,6 @@ from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.sensor.spectra import Spectra
-from napari_l3.training.survey import Survey
 
 _UNCLIPPED = 0.95
 

@@ -12,12 +12,12 @@ from napari_l3.baselines.interpolation import bilinear
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.restoration.aberration.forward import Capture
-from napari_l3.restoration.aberration.joint import Joint, Problem
 from napari_l3.restoration.aberration.priors import PRIORS
+from napari_l3.restoration.aberration.problem import Joint, Problem
 from napari_l3.restoration.aberration.rough import Rough, spread_windows
-from napari_l3.restoration.aberration.warping import warp, warp_halo
+from napari_l3.restoration.aberration.warp import warp, warp_halo
 from napari_l3.sensor.cfa import CFA, repeat_pattern
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.windows import pad_image
 
 Criterion: TypeAlias = Callable[[Mapping[str, float]], float]

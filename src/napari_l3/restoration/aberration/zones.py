@@ -20,13 +20,13 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.restoration.aberration.fields import NODES, Field
 from napari_l3.restoration.aberration.rough import Rough
-from napari_l3.restoration.aberration.warping import KERNEL_REACH, warp, warp_after, warp_halo
+from napari_l3.restoration.aberration.warp import KERNEL_REACH, warp, warp_after, warp_halo
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.training.examples import Example, capture, views
-from napari_l3.training.fitting import fit_bank
-from napari_l3.training.hashed import FEWEST_LEVELS, HashedFitter
+from napari_l3.training.fit_bank import fit_bank
+from napari_l3.training.fitters.hashed import FEWEST_LEVELS, HashedFitter
 from napari_l3.training.prior import band_correlation, dead_leaves
 from napari_l3.training.statistics import Design
 

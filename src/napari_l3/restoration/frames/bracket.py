@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.calibration.noise_fit import fit_noise
 from napari_l3.core.errors import L3Error
-from napari_l3.sensor.noise import NoiseModel
-from napari_l3.sensor.noise_estimation import fit_noise
+from napari_l3.sensor.noise_model import NoiseModel
 
 _USABLE = 0.02, 0.9
 """The part of the range in which two frames are compared (Llanos 2019, 4.2.3)."""

@@ -13,10 +13,10 @@ from scipy import ndimage
 
 from napari_l3.baselines.regularization import flat_wiener
 from napari_l3.core.progress import Progress
-from napari_l3.restoration.denoising.source import TINY
+from napari_l3.restoration.denoise.source import TINY
 from napari_l3.restoration.frames.camera import Camera, Sampler
 from napari_l3.restoration.neighborhoods import from_planes, to_planes
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.training.examples import turned
 
 MOST_TAPS = 900

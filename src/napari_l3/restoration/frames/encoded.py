@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_l3.restoration.denoising.source import TINY
+from napari_l3.restoration.denoise.source import TINY
 from napari_l3.sensor.srgb import decode_srgb
 
 _KNOTS = np.linspace(0, 1, 17)

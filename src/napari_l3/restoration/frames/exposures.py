@@ -10,7 +10,7 @@ from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
-from napari_l3.restoration.denoising.source import TINY
+from napari_l3.restoration.denoise.source import TINY
 from napari_l3.restoration.frames.bracket import Bracket, find_white_level
 from napari_l3.restoration.frames.encoded import (
     SRGB_RESPONSE,
@@ -22,10 +22,10 @@ from napari_l3.restoration.frames.motion import SIDE, bracket_reach, moved_in_br
 from napari_l3.restoration.frames.stack import Frames, Layout, Stack
 from napari_l3.restoration.neighborhoods import grow, trim
 from napari_l3.sensor.frames import Cube
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choosing import NoiseChoice
+from napari_l3.training.choose_pipeline import NoiseChoice
 
 _SAFE_SIGMAS = 1
 _ENCODED_TOLERANCE = 0.08, 0.004

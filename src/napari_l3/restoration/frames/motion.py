@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from napari_l3.restoration.denoising.source import TINY
+from napari_l3.restoration.denoise.source import TINY
 from napari_l3.restoration.neighborhoods import box_mean, grow
-from napari_l3.sensor.noise import NoiseModel
+from napari_l3.sensor.noise_model import NoiseModel
 
 SIDE = 5
 _GROWTH = 2

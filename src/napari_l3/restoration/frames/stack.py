@@ -11,7 +11,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.restoration.neighborhoods import join_bands, sliceable
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Cube, Frame, Mosaic, with_facts
-from napari_l3.tiling.sampling import sample_crops
+from napari_l3.tiling.crops import sample_crops
 from napari_l3.tiling.windows import NO_PATTERN
 
 Frames: TypeAlias = Frame | Array | Iterable[Frame | Array]

@@ -1,0 +1,1 @@
+"""What is measured about a camera: its levels, noise, CFA, defects and references."""

@@ -1,0 +1,1 @@
+"""From bands to colour: white balance, charts and the display."""

@@ -1,0 +1,196 @@
+"""Opening a file: its sidecar, its format's reader, and the hints over both."""
+
+import logging
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from napari_l3.core.atomic import PathLike
+from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.companions import check_finished
+from napari_l3.io.readers.errors import naming_damage
+from napari_l3.io.readers.file_array import FileArray
+from napari_l3.io.readers.formats import Format, choose_format, recognises
+from napari_l3.io.readers.hints import FACT_HINTS, GENERAL_HINTS, parse_hints
+from napari_l3.io.readers.stored import Stored, to_frame
+from napari_l3.io.sidecar import find_sidecar, read_sidecar, sidecar_path, write_sidecar
+from napari_l3.sensor.frames import Cube, Mosaic
+
+logger = logging.getLogger(__name__)
+
+_LARGEST_EAGER_RESULT = 1 << 30
+
+
+def read(path: PathLike, **hints: Any) -> Mosaic | Cube:
+    """Open a raw mosaic, or an image that has all its bands.
+
+    Parameters
+    ----------
+    path : path
+        A file, a Zarr store, or a folder with one image a band.
+    **hints
+        Any attribute of the frame, such as `cfa`, `black_level` or `wavelengths`, overrides the
+        file's. `band_axis` and `variable` settle what a file leaves open. A headerless file takes
+        `width`, `height`, `dtype`, `byte_order`, `packing`, `offset`, `stride` and `frames`.
+        `lazy` keeps the pixels in the file, or not, whatever their size.
+
+    Returns
+    -------
+    Mosaic or Cube
+        Its `data` is a NumPy array, or for a large file one that reads what is sliced.
+
+    Raises
+    ------
+    HintNeeded
+        An `L3Error` for an ambiguous file, with the hints that would settle it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.zeros((4, 6), np.uint16).tofile(f"{folder}/frame.raw")
+    ...     read(f"{folder}/frame.raw", width=6, height=4, cfa="GBRG")
+    <Mosaic (4, 6) uint16, CFA GBRG>
+    """
+    return examine(path, **hints).require_frame()
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How far opening a file came.
+
+    Attributes
+    ----------
+    format : Format or None
+        What was detected. It has a `name` and a `title`.
+    hints : dict
+        The hints in force: those given, over the sidecar's.
+    sidecar : Path or None
+    frame : Mosaic, Cube or None
+    problem : L3Error or None
+        Why there is no frame. A `HintNeeded` has `candidates` to offer.
+    """
+
+    hints: dict[str, Any]
+    format: Format | None = None
+    sidecar: Path | None = None
+    frame: Mosaic | Cube | None = None
+    problem: L3Error | None = None
+
+    def require_frame(self) -> Mosaic | Cube:
+        """The frame, or else the problem, raised."""
+        if self.problem is not None:
+            raise self.problem
+        return cast(Mosaic | Cube, self.frame)
+
+    @property
+    def accepted_hints(self) -> tuple[str, ...]:
+        """The names of the hints that this file takes, those of its format first."""
+        unfit = {Mosaic: ("band_names",), Cube: ("cfa", "calibration")}.get(type(self.frame), ())
+        general = (name for name in (*FACT_HINTS, *GENERAL_HINTS) if name not in unfit)
+        return (*(self.format.hints if self.format else ()), *general)
+
+
+def examine(path: PathLike, **hints: Any) -> Reading:
+    """`read`, but tell what was detected, and return an `L3Error` in place of raising it."""
+    reading = Reading({})
+    try:
+        source, given = existing_path(path), parse_hints(hints)
+        with naming_damage(source):
+            sidecar = given["sidecar"] if "sidecar" in given else find_sidecar(source)
+            saved = read_sidecar(sidecar) if sidecar else {}
+            shared = "sidecar" not in given and sidecar == sidecar_path(source, folder=True)
+            format = choose_format(source, given if shared else saved | given)
+            if shared and format.name == "headerless":
+                format = choose_format(source, saved | given)
+            elif shared and not set(saved) <= {*format.hints, *FACT_HINTS, *GENERAL_HINTS}:
+                sidecar, saved = None, {}
+            reading = Reading(saved | given, format, sidecar or None)
+            stored = _read_stored(source, format, reading.hints)
+            if (
+                shared
+                and stored.exported
+                and ("band" in (stored.axes or ()) or "cfa" in stored.facts)
+            ):
+                # A result saved among its inputs knows its own levels.
+                reading = Reading(given, format)
+            if reading.sidecar:
+                logger.info("Reading %s with the hints in %s.", source.name, reading.sidecar.name)
+            return replace(reading, frame=_frame(stored, source, reading.hints))
+    except L3Error as problem:
+        return replace(reading, problem=problem)
+
+
+def save_sidecar(
+    path: PathLike, *, folder: bool = False, overwrite: bool = False, **hints: Any
+) -> Path:
+    """Save `hints` so that `read` needs none for `path`, and return the sidecar's path.
+
+    With `folder` they serve every file beside it that has its suffix and no sidecar of its own.
+    Hints with which `path` does not open are refused.
+    """
+    read(path, **{**hints, "sidecar": False, "lazy": True})
+    return write_sidecar(
+        existing_path(path), parse_hints(hints), folder=folder, overwrite=overwrite
+    )
+
+
+def can_read(path: PathLike) -> bool:
+    """Whether `path` looks like an image in one of our formats, by its first bytes."""
+    try:
+        source = Path(path)
+        return recognises(source, described=find_sidecar(source) is not None)
+    except (L3Error, OSError):
+        return False
+
+
+def existing_path(path: PathLike) -> Path:
+    """`path`, if a file or folder is there."""
+    if not isinstance(path, str | os.PathLike):
+        raise L3Error(f"Cannot open a {type(path).__name__}. Give the path of one file or folder.")
+    with suppress(OSError, RuntimeError, ValueError):
+        check_finished(source := Path(path).expanduser())
+        if source.is_file() or source.is_dir():
+            return source
+    raise L3Error(f"There is no file {path}. Check the path.")
+
+
+def _read_stored(path: Path, format: Format, hints: dict[str, Any]) -> Stored:
+    own = {n: value for n, value in hints.items() if n not in FACT_HINTS and n not in GENERAL_HINTS}
+    if unusable := [name for name in own if name not in format.hints]:
+        raise L3Error(
+            f"{path.name} is read as {format.title}, where {unusable[0]}= does not apply. "
+            "Leave it out, or name another format with format=."
+        )
+    return format.read(path, **own)
+
+
+def _frame(stored: Stored, path: Path, hints: dict[str, Any]) -> Mosaic | Cube:
+    facts = {name: value for name, value in hints.items() if name in FACT_HINTS}
+    if "calibration" in hints:
+        from napari_l3.io.read_calibration import read_calibration
+
+        calibration = read_calibration(hints["calibration"])
+        frame = to_frame(stored, path, calibration.facts() | facts, hints.get("band_axis"))
+        frame = calibration.crop(frame, keep_cfa="cfa" in facts)
+    else:
+        frame = to_frame(stored, path, facts, hints.get("band_axis"))
+    data = frame.data
+    if isinstance(data, FileArray) and not hints.get("lazy", _is_large(frame)):
+        data = data.load()
+    if not data.dtype.isnative:
+        data = data.astype(data.dtype.newbyteorder("="))
+    return replace(frame, data=data)
+
+
+def _is_large(frame: Mosaic | Cube) -> bool:
+    """Whether a float32 result, which NumPy data gets all at once, would be a burden."""
+    shape = frame.data.shape
+    unknown = 16 if isinstance(frame, Mosaic) and len(shape) > 2 else 4
+    bands = max(len(frame.cfa.bands), 4) if frame.cfa else unknown
+    return math.prod(shape) * bands * np.dtype(np.float32).itemsize >= _LARGEST_EAGER_RESULT

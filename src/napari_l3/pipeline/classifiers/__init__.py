@@ -1,0 +1,1 @@
+"""The ways to sort patches into classes."""

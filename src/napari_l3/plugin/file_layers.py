@@ -1,0 +1,40 @@
+"""What the reader, the samples and the Open panel share."""
+
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any
+
+import napari
+
+from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.io.read import read
+from napari_l3.plugin.jobs import wait_for
+from napari_l3.plugin.layers import LayerData, frame_layers, prefetched
+from napari_l3.plugin.run_recorder import READ_KEY
+from napari_l3.sensor.frames import Cube, Mosaic
+
+
+def ready_layers(
+    frame: Mosaic | Cube, name: str, progress: Progress, **options: Any
+) -> list[LayerData]:
+    """`frame_layers` that napari can add with no wait."""
+    layers = frame_layers(frame, name, progress=stage(progress, 0, 0.8), **options)
+    return prefetched(layers, stage(progress, 0.8, 1))
+
+
+def file_layers(path: str | Path, hints: dict[str, Any], progress: Progress) -> list[LayerData]:
+    """The layers of a file. The first remembers how it was read."""
+    layers = ready_layers(read(path, **hints), Path(path).stem.removesuffix(".ome"), progress)
+    layers[0][1]["metadata"][READ_KEY] = {"path": str(Path(path).absolute()), "hints": hints}
+    return layers
+
+
+def load_layers(work: Callable[[Progress], list[LayerData]], name: str) -> list[LayerData]:
+    """Run `work` beside the window, if there is one. Cancelling it gives no layers."""
+    if napari.current_viewer() is None:
+        return work(silent)
+    try:
+        return wait_for(work, f"Opening {name}")
+    except CancelledError:
+        return []

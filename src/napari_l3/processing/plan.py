@@ -1,0 +1,227 @@
+"""A job with all its decisions made, ready to run on any part of its frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from napari_l3 import __version__
+from napari_l3.calibration.correct import Reference, correct_frame
+from napari_l3.calibration.survey import Survey
+from napari_l3.color.display import Display, WhiteBalance, fit_display, with_white_balance
+from napari_l3.core.arrays import Array
+from napari_l3.core.atomic import PathLike
+from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.core.progress import Progress, silent
+from napari_l3.pipeline.kernels.mix_bands import mix_bands
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, load
+from napari_l3.pipeline.tone import Tone
+from napari_l3.sensor.cells import cell_means
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Cube, Mosaic, cube_from, with_facts
+from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.sensor.stokes import polarization_names, polarization_values
+from napari_l3.tiling.operation import LocalOperation, pointwise_operation
+from napari_l3.tiling.tiles import map_tiles
+from napari_l3.training.choose_pipeline import NoiseChoice, choose_pipeline, resolve_noise
+from napari_l3.training.train_on import named_mosaic
+
+OUTPUTS = "srgb", "bands", "polarization"
+_RESPONSE_CROPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Front ends make one with `make_plan`, then run it or tile its `operation` themselves.
+
+    Attributes
+    ----------
+    frame : Mosaic or Cube
+        After any corrections.
+    pipeline : Pipeline or None
+        None for a cube.
+    brighten : bool
+        Whether the picture of a dim frame is brightened.
+    """
+
+    frame: Mosaic | Cube
+    survey: Survey
+    pipeline: Pipeline | None
+    output: str = "bands"
+    brighten: bool = True
+
+    def run(self, *, workers: int | None = None, progress: Progress = silent) -> Cube:
+        """The result, as the sensor lies. It is lazy if the frame's data is."""
+        data = map_tiles(self.operation(), self.frame.data, workers=workers, progress=progress)
+        return self.describe(data)
+
+    def operation(self) -> LocalOperation:
+        """From tiles of the frame's data to tiles of the result."""
+        frame, ceilings = self.frame, self.display.ceilings if self.display else None
+        if isinstance(frame, Cube) or self.pipeline is None:
+            black = np.asarray(0 if frame.black_level is None else frame.black_level, np.float32)
+            operation = pointwise_operation(partial(_less_black, black, ceilings), len(self._names))
+        else:
+            operation = self.pipeline._operation(frame, ceilings)
+        if self._finish is None:
+            return operation
+        return operation.then(self._finish, len(self.band_names))
+
+    def from_colors(self, colors: np.ndarray) -> np.ndarray:
+        """The result for flat fields of `colors` ``(..., band)``, counted from the black level."""
+        values = self._flat_outputs(colors)
+        if self.display is not None and self.display.ceilings is not None:
+            values = np.minimum(values, self.display.ceilings)
+        return values if self._finish is None else self._finish(values)
+
+    def describe(self, data: Array) -> Cube:
+        """`data`, a result of this plan, with its names, levels and how it was made."""
+        frame, pipeline = self.frame, self.pipeline
+        made: dict[str, Any] = {"software": f"napari-l3 {__version__}"}
+        if pipeline is not None:
+            noise = pipeline.noise and asdict(pipeline.noise)
+            made |= {"cfa": str(frame.cfa), "noise": noise, "training": pipeline.training}
+        facts: dict[str, Any] = {"band_names": self.band_names, "metadata": {"l3": made}}
+        if self.output == "srgb":
+            facts |= {"white_level": 1, "linear": False}
+        elif self.output == "bands":
+            facts |= {"linear": self._linear, "wavelengths": self._wavelengths}
+            if self._own_bands:
+                facts |= {"white_balance": frame.white_balance, "color_matrix": frame.color_matrix}
+                facts["white_level"] = self.survey.ceiling
+        return cube_from(frame, data, **facts)
+
+    @property
+    def band_names(self) -> tuple[str, ...]:
+        if self.output == "polarization":
+            return polarization_names(self._names)
+        return ("R", "G", "B") if self.output == "srgb" else self._names
+
+    @cached_property
+    def display(self) -> Display | None:
+        """None unless the result is a picture."""
+        if self.output != "srgb":
+            return None
+        own = self._own_bands
+        return fit_display(
+            self._flat_outputs(self.survey.colors),
+            self._names,
+            self._wavelengths,
+            linear=self._linear,
+            ceiling=self.survey.ceiling if own else None,
+            white_balance=self.frame.white_balance if own else np.ones(len(self._names)),
+            color_matrix=self.frame.color_matrix if own else None,
+            brighten=self.brighten,
+        )
+
+    @property
+    def _finish(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        if self.output == "polarization":
+            return partial(polarization_values, bands=self._names)
+        return self.display
+
+    @property
+    def _own_bands(self) -> bool:
+        return self.pipeline is None or self.pipeline._bank.sensor_bands
+
+    @property
+    def _linear(self) -> bool:
+        return self.frame.linear and not (self.pipeline and self.pipeline._encoded_output)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        if self.pipeline is not None:
+            return self.pipeline.bands
+        count = self.frame.data.shape[-1]
+        plain = "RGB" if count == 3 and self.frame.wavelengths is None else map(str, range(count))
+        return getattr(self.frame, "band_names", None) or tuple(plain)
+
+    @property
+    def _wavelengths(self) -> np.ndarray | None:
+        if self.pipeline is None or (self._own_bands and self.frame.wavelengths is not None):
+            return self.frame.wavelengths
+        return None if self.pipeline.wavelengths is None else np.array(self.pipeline.wavelengths)
+
+    def _flat_outputs(self, colors: np.ndarray) -> np.ndarray:
+        if self._own_bands:
+            return colors
+        tone, matrix = self._response
+        return mix_bands(tone.compress(colors), matrix[:-1].T) + matrix[-1]
+
+    @cached_property
+    def _response(self) -> tuple[Tone, np.ndarray]:
+        """An affine map from cell colours to the pipeline's outputs, fitted on the survey."""
+        assert self.pipeline is not None
+        cfa, crops = self.frame.cfa or self.pipeline.cfa, self.survey.crops
+        crops = crops[:: 1 + len(crops) // _RESPONSE_CROPS]
+        tone = self.pipeline._tone or Tone.plain(len(cfa.bands))
+        outputs = np.moveaxis(self.pipeline.apply(Mosaic(crops, cfa)), -1, 0)
+        outputs = cell_means(outputs, CFA(0 * cfa.pattern)).reshape(len(outputs), -1).T
+        colors = tone.compress(cell_means(crops, cfa)).reshape(-1, len(cfa.bands))
+        terms = np.column_stack([colors, np.ones(len(colors))])
+        usable = np.isfinite(terms.sum(axis=1) + outputs.sum(axis=1))
+        return tone, np.linalg.lstsq(terms[usable], outputs[usable])[0].astype(np.float32)
+
+
+def make_plan(
+    frame: Mosaic | Cube | Array,
+    cfa: CFA | str | None = None,
+    *,
+    output: str = "bands",
+    pipeline: Pipeline | PathLike | None = None,
+    quality: str = "fast",
+    noise: NoiseChoice = "auto",
+    dark: Reference = None,
+    flat: Reference = None,
+    white_reference: Reference = None,
+    repair: bool = False,
+    white_balance: WhiteBalance = None,
+    progress: Progress = silent,
+    **facts: Any,
+) -> Plan:
+    """Decide how to process `frame`. `facts` override its attributes, unless they are None.
+
+    A `pipeline` that is given keeps its own noise under ``noise="auto"``.
+    """
+    check_choice("output", output, OUTPUTS)
+    check_choice("quality", quality, QUALITIES)
+    if pipeline is not None and not isinstance(pipeline, Pipeline):
+        pipeline = load(pipeline)
+    if isinstance(frame, Cube):
+        if cfa is not None or pipeline is not None:
+            raise L3Error("This image has all its bands already. Leave out the CFA and pipeline.")
+        frame = with_facts(frame, **facts)
+    else:
+        if cfa is None and pipeline is not None:
+            cfa = getattr(frame, "cfa", None) or pipeline.cfa
+        if pipeline is not None and facts.get("linear") is None and not pipeline.linear:
+            facts["linear"] = False
+        frame = named_mosaic(frame, cfa, **facts)
+    frame, factor = correct_frame(
+        frame, dark=dark, flat=flat, white_reference=white_reference, repair=repair
+    )
+    frame = with_white_balance(frame, white_balance)
+    if isinstance(noise, NoiseModel):
+        noise = NoiseModel(noise.read_sigma * factor, noise.gain * factor)
+    survey = Survey(frame)
+    if isinstance(frame, Mosaic):
+        if output == "polarization":
+            polarization_names(frame.require_cfa().bands)
+        if pipeline is None:
+            pipeline = choose_pipeline(
+                frame, quality=quality, noise=noise, survey=survey, progress=progress
+            )
+        elif noise != "auto":
+            pipeline = pipeline.with_noise(resolve_noise(noise, survey))
+    plan = Plan(frame, survey, pipeline, output, brighten=facts.get("white_level") is None)
+    plan.operation()  # Whatever does not fit is refused here, and not in the first tile.
+    return plan
+
+
+def _less_black(black: np.ndarray, ceilings: np.ndarray | None, tile: np.ndarray) -> np.ndarray:
+    bands = np.subtract(tile, black, dtype=np.float32)
+    return bands if ceilings is None else np.minimum(bands, ceilings)

@@ -1,0 +1,41 @@
+"""Denoising a mosaic before it is demosaicked."""
+
+import numpy as np
+
+from napari_l3.calibration.survey import Survey
+from napari_l3.core.arrays import Array
+from napari_l3.core.progress import Progress, silent
+from napari_l3.restoration.denoise.pca import mosaic_operation
+from napari_l3.restoration.denoise.source import Source
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Mosaic, as_mosaic
+from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.tiling.tiles import map_tiles
+from napari_l3.training.choose_pipeline import NoiseChoice, resolve_noise
+
+
+def denoise_mosaic(
+    frame: Mosaic | Array,
+    cfa: CFA | str | None = None,
+    *,
+    noise: NoiseChoice = "auto",
+    white_level: float | None = None,
+    progress: Progress = silent,
+) -> Array:
+    """A raw mosaic of any CFA with less noise, by local principal components.
+
+    The result is a float32 mosaic ``(..., y, x)`` less the black level; demosaic it with
+    ``noise=None``. The options are those of `demosaic`, and clipped samples stay as they are.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> bool(denoise_mosaic(noisy, "RGGB", noise=NoiseModel(10)).std() < 3)
+    True
+    """
+    mosaic = as_mosaic(frame, cfa, white_level=white_level)
+    model = resolve_noise(noise, Survey(mosaic)) or NoiseModel()
+    black = mosaic.black_sites().ravel()
+    source = Source(black, mosaic.white_level, model, np.ones_like(black))
+    operation = mosaic_operation(source, mosaic.require_cfa())
+    return map_tiles(operation, mosaic.data, progress=progress)

@@ -1,0 +1,33 @@
+"""What white balance and a colour matrix do to noise (Lukac 2011, 1.2.1)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_l3.core.errors import L3Error
+from napari_l3.sensor.noise_model import NoiseModel
+
+
+def propagate_noise(
+    signal: ArrayLike, matrix: ArrayLike, *, noise: NoiseModel, gains: ArrayLike = 1.0
+) -> np.ndarray:
+    """The covariance ``(..., output, output)`` of the noise in ``matrix @ (gains * signal)``.
+
+    `signal` is ``(..., band)`` as the sensor records it, less the black level, and `matrix` is
+    ``(output, band)``. The bands' noise must be independent.
+
+    Examples
+    --------
+    >>> propagate_noise([100, 100], [[2, -1]], noise=NoiseModel(gain=1)).tolist()
+    [[500.0]]
+    """
+    if not isinstance(noise, NoiseModel):
+        raise L3Error(f"The noise is {noise!r}. Give a NoiseModel(read_sigma, gain).")
+    try:
+        mixing = np.asarray(matrix, float) * np.asarray(gains, float)
+        variance = noise.variance(np.asarray(signal, float))
+        return np.einsum("ib,...b,jb->...ij", mixing, variance, mixing)
+    except (TypeError, ValueError) as error:
+        raise L3Error(
+            "The signal, matrix and gains do not fit each other. "
+            "Give numbers of shape (..., band), (output, band) and (band,)."
+        ) from error

@@ -1,0 +1,100 @@
+"""What spectra are for: finding a material, and showing a scene in other light."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_l3.core.arrays import Array
+from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.core.progress import Progress, silent
+from napari_l3.metrics.rmse_snr_psnr import angles_between
+from napari_l3.pipeline.kernels.mix_bands import mix_bands
+from napari_l3.sensor.colorimetry import Illuminant, fine_grid, illuminant_power, xyz_matrix
+from napari_l3.sensor.frames import Cube
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
+from napari_l3.spectral.pixels import Pixels
+
+_DIMMEST = 1e-3
+"""The share of its peak below which a source lights a band too little to tell its reflectance."""
+
+
+def detect(cube: Cube | Array, target: Spectra | Array, *, progress: Progress = silent) -> Array:
+    """The angle in degrees ``(..., y, x)`` from each pixel's spectrum to `target`.
+
+    Small angles mark the target's material, however brightly it is lit (Lansel 2011, 3.6). Of
+    several targets ``(curve, band)``, the nearest counts. Black pixels give 90.
+
+    Examples
+    --------
+    >>> detect([[2, 0], [3, 3]], [1, 0]).round().tolist()
+    [0.0, 45.0]
+    """
+    pixels = Pixels(cube)
+    targets = pixels.curves(target, "target")
+    return pixels.map(partial(_least_angle, targets[targets.any(axis=1)]), None, progress)
+
+
+def relight(
+    cube: Cube | Array,
+    illuminant: Illuminant = "D65",
+    *,
+    source: Illuminant | None = None,
+    wavelengths: ArrayLike | None = None,
+    output: str = "srgb",
+    progress: Progress = silent,
+) -> Array:
+    """`cube` as it would look under `illuminant`, with no white balance.
+
+    Parameters
+    ----------
+    cube : Cube or (..., wavelength) array
+        Reflectances, where white is 1; or radiance, if `source` is the light it was taken in.
+    illuminant, source : str, float or Spectra
+        A CIE name, a blackbody's temperature in kelvin, or a curve of relative power.
+    wavelengths : (wavelength,) array
+        In nm. Needed unless the cube knows them.
+    output : str
+        "srgb" for display; "xyz", where white has Y = 1; or "spectra" of radiance. All lights
+        are scaled to a mean power of 1 over the bands.
+
+    Examples
+    --------
+    >>> red, green, blue = relight([0.2] * 31, "A", wavelengths=range(400, 701, 10))
+    >>> bool(red > green > blue)
+    True
+    """
+    check_choice("output", output, ("srgb", "xyz", "spectra"))
+    pixels = Pixels(cube)
+    grid = np.asarray(pixels.wavelengths if wavelengths is None else wavelengths, float)
+    if grid.shape != (pixels.bands,) or not np.isfinite(grid).all():
+        raise L3Error(f"Relighting needs the wavelengths of the {pixels.bands} bands. Give them.")
+    if output == "spectra":
+        matrix = np.diag(_band_power(illuminant, grid))
+    else:
+        matrix = xyz_matrix(grid, illuminant)
+    if source is not None:
+        power = _band_power(source, grid)
+        matrix = matrix / np.where(power > _DIMMEST * power.max(), power, np.inf)
+    if output == "srgb":
+        return pixels.map(partial(_show, np.linalg.solve(SRGB_TO_XYZ, matrix)), 3, progress)
+    return pixels.map(partial(mix_bands, matrix=matrix), len(matrix), progress)
+
+
+def _least_angle(targets: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    return np.min([angles_between(spectra.astype(float), target) for target in targets], axis=0)
+
+
+def _band_power(illuminant: Illuminant, wavelengths: np.ndarray) -> np.ndarray:
+    """The light's mean power around each wavelength, relative to the mean of all."""
+    grid, tents = fine_grid(wavelengths)
+    tents = tents * ((grid > wavelengths.min() - 1) & (grid < wavelengths.max() + 1))[:, None]
+    power = illuminant_power(illuminant, grid) @ tents
+    power = np.where(tents.any(axis=0), power, illuminant_power(illuminant, wavelengths))
+    power = power / np.where(tents.any(axis=0), tents.sum(axis=0), 1)
+    return power / power.mean()
+
+
+def _show(matrix: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    return encode_srgb(mix_bands(spectra, matrix))

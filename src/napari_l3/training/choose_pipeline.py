@@ -1,0 +1,56 @@
+"""Choosing a pipeline for a mosaic, so that nobody has to."""
+
+import logging
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+from napari_l3.calibration.survey import Survey
+from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.core.progress import Progress, silent
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
+from napari_l3.pipeline.shipped import find_shipped
+from napari_l3.sensor.frames import Mosaic
+from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.training.fit_tone import with_fitted_tone
+
+NoiseChoice: TypeAlias = NoiseModel | Literal["auto"] | None
+
+_logger = logging.getLogger(__name__)
+
+
+def choose_pipeline(
+    mosaic: Mosaic,
+    *,
+    quality: str = "fast",
+    noise: NoiseChoice = "auto",
+    survey: Survey | None = None,
+    progress: Progress = silent,
+) -> Pipeline:
+    """The shipped pipeline for the mosaic's CFA set to its colours and noise, or one learned."""
+    check_choice("quality", quality, QUALITIES)
+    survey, cfa = survey or Survey(mosaic), mosaic.require_cfa()
+    model = resolve_noise(noise, survey)
+    removing = "no noise"
+    if model is not None:
+        removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
+    pipeline = find_shipped(cfa, quality)
+    if pipeline is None:
+        from napari_l3.training.from_mosaic import learn_from_mosaics
+
+        pipeline = learn_from_mosaics(
+            [mosaic], survey, noise=model, quality=quality, progress=progress
+        )
+        _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
+        return pipeline
+    left = None if isinstance(noise, NoiseModel) else survey.noise_beyond(model)
+    pipeline = replace(pipeline, noise=model, linear=mosaic.linear, _noise_left=left)
+    _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
+    return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline
+
+
+def resolve_noise(noise: NoiseChoice, survey: Survey) -> NoiseModel | None:
+    if noise is None or isinstance(noise, NoiseModel):
+        return noise
+    if isinstance(noise, str) and noise == "auto":
+        return survey.noise
+    raise L3Error(f"The noise is {noise!r}. Give 'auto', None or a NoiseModel(read_sigma, gain).")

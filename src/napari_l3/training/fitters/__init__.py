@@ -1,0 +1,1 @@
+"""Fitting each kind of classifier to examples."""

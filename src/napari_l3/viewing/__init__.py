@@ -1,0 +1,1 @@
+"""What the viewer needs and Qt does not: pyramids, overviews, previews and samples."""
