@@ -38,7 +38,7 @@ def slide(side):
 
 def write_mosaic(folder, side):
     """A headerless file of repeated slides, with the sidecar that opens it."""
-    from napari_l3.io.read import save_sidecar
+    from napari_l3.io.save_sidecar import save_sidecar
 
     path, strip = Path(folder) / f"{side}.raw", np.tile(slide(2000), -(-side // 2000))[:, :side]
     with path.open("wb") as stream:

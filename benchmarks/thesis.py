@@ -23,7 +23,7 @@ from napari_l3 import metrics, simulation
 from napari_l3.processing.compare_sensors import Comparison, basic_image, compare_sensors
 from napari_l3.sensor.colorimetry import color_checker, to_lab, xyz_matrix
 from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
-from napari_l3.simulation.camera import MIDDLE_GREY, View
+from napari_l3.simulation.camera import MIDDLE_GREY, SceneView
 from napari_l3.spectral.reflectance import METHODS
 from napari_l3.training.fitters.thesis import ThesisFitter
 from napari_l3.training.for_sensor import Lesson, train_for_sensor
@@ -109,7 +109,7 @@ def light():
 
 def filters():
     sensor, figure, mtfs = d100(), Figure((9, 2.4), layout="constrained"), {}
-    *training, held = (View(l3.Cube(scene, wavelengths=NM), sensor) for scene in cave())
+    *training, held = (SceneView(l3.Cube(scene, wavelengths=NM), sensor) for scene in cave())
     lesson, panels = Lesson.of(training), figure.subplots(1, 4)
     for level, axes in zip(LEVELS, panels, strict=False):
         pipeline = lesson.learn(level, "global")
@@ -156,7 +156,7 @@ def text():
     panels = figure.subplot_mosaic("abm;cdm")
     raw, white = simulation.capture(page, sensor), xyz_matrix(NM).sum(axis=1)
     images = {
-        "basic": basic_image(raw, View(page, sensor), xyz_matrix(NM), "D65", 200),
+        "basic": basic_image(raw, SceneView(page, sensor), xyz_matrix(NM), "D65", 200),
         "L3": train_for_sensor(sensor, pages, classifier="thesis", target_f_number=0).apply(raw),
         "L3 with the lens's blur": train_for_sensor(sensor, pages, classifier="thesis").apply(raw),
         "the lens alone": simulation.ideal_image(page, sensor).data,

@@ -8,6 +8,7 @@ from scenes import spectral
 import napari_l3 as l3
 from napari_l3.metrics.rmse_snr_psnr import color_psnr
 from napari_l3.tiling.windows import pad_image
+from napari_l3.training import train
 from napari_l3.training.fit_blends import BlendRecipe
 
 SHIPPED = "GRBG", "xtrans@1,2"
@@ -65,7 +66,7 @@ def test_flat_fields_stay_flat_and_units_do_not_matter(name, photo):
 
 @pytest.mark.parametrize("name", ["rgbw", "3x3"])
 def test_users_can_train_it(name, photo, other_photo, monkeypatch, tmp_path):
-    monkeypatch.setattr(from_cubes, "BlendRecipe", lambda: BlendRecipe(stages=1, steps=120))
+    monkeypatch.setattr(train, "BlendRecipe", lambda: BlendRecipe(stages=1, steps=120))
     cfa, seen = l3.CFA.parse(name), []
     cubes = [spectral(each, len(cfa.bands)) for each in (photo, other_photo)]
     l3.train(cubes, cfa, quality="best", progress=seen.append).save(tmp_path / "best.l3")

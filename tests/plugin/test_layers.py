@@ -11,6 +11,7 @@ from napari_l3.pipeline.runner import Runner
 from napari_l3.plugin import layers
 from napari_l3.plugin.writers import write_image
 from napari_l3.processing.plan import make_plan
+from napari_l3.viewing import pyramids
 from napari_l3.viewing.gigapixel import gigapixel_slide
 
 
@@ -21,8 +22,8 @@ def model():
 
 @pytest.fixture
 def small_pyramids(monkeypatch):
-    monkeypatch.setattr(viewing, "LONGEST_PLAIN_SIDE", 100)
-    monkeypatch.setattr(viewing, "_COARSEST_SIDE", 40)
+    monkeypatch.setattr(pyramids, "LONGEST_PLAIN_SIDE", 100)
+    monkeypatch.setattr(pyramids, "_COARSEST_SIDE", 40)
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import tifffile
 import zarr
 from npe2 import PluginManifest
 
-from napari_l3.io.read import save_sidecar
 from napari_l3.io.readers.formats import FORMATS
+from napari_l3.io.save_sidecar import save_sidecar
 from napari_l3.plugin.reader import get_reader
 
 

@@ -12,9 +12,11 @@ from npe2 import PluginManifest
 
 import napari_l3 as l3
 from napari_l3 import plugin
+from napari_l3.plugin import file_layers
 from napari_l3.plugin.demo import open_demo
 from napari_l3.plugin.panels.apply import ApplyPanel
 from napari_l3.plugin.panels.open import OpenPanel
+from napari_l3.viewing import previews
 
 BAYER = l3.CFA.parse("GBRG")
 MANIFEST = PluginManifest.from_distribution("napari-l3").contributions
@@ -245,7 +247,7 @@ def test_a_slow_opening_keeps_the_window_alive_and_can_be_cancelled(user, viewer
 
     stopped = threading.Event()
     monkeypatch.setattr(
-        opening, "file_layers", lambda path, hints, progress: spin(progress, stopped)
+        file_layers, "file_layers", lambda path, hints, progress: spin(progress, stopped)
     )
 
     def cancel():
@@ -317,7 +319,7 @@ def test_inspect_maps_and_follows_the_cursor(user, viewer, dng, monkeypatch):
     user.press(panel, panel.errors_button)
     close(bands(viewer.layers[-1]), errors)
 
-    monkeypatch.setattr(previewing, "MOST_SETTLED_BYTES", 0)
+    monkeypatch.setattr(previews, "MOST_SETTLED_BYTES", 0)
     wide = l3.Mosaic(np.tile(raw.data[:16], (1, 28)), BAYER)
     panel.layer.value = plugin.add_frame(viewer, wide)[1]
     user.press(panel, panel.classes_button)

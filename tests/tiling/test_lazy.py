@@ -11,11 +11,13 @@ from hypothesis import strategies as st
 
 import napari_l3 as l3
 from napari_l3.tiling.cache import Cache, Cached
+from napari_l3.tiling.computed import Sliced
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.operation import LocalOperation
-from napari_l3.tiling.regions import Sliced, as_computed
-from napari_l3.tiling.screen_arrays import BandPlanes, View
-from napari_l3.tiling.tiles import map_threads, map_tiles
+from napari_l3.tiling.regions import as_computed
+from napari_l3.tiling.screen_arrays import BandPlanes, ScreenArray
+from napari_l3.tiling.threads import map_threads
+from napari_l3.tiling.tiles import map_tiles
 
 lengths = st.integers(1, 150)
 ends = st.none() | st.integers(-600, 600)
@@ -39,7 +41,7 @@ def test_lazy_equals_eager(height, width, chunk, wrap):
 @given(st.tuples(items, items, items), st.builds(slice, ends, ends))
 def test_a_view_slices_like_numpy(index, again):
     cube = np.arange(300 * 500 * 2).reshape(300, 500, 2)
-    view = View.of(BandPlanes(Cached(Sliced(cube, cube=True))))[index]
+    view = ScreenArray.of(BandPlanes(Cached(Sliced(cube, cube=True))))[index]
     expected = np.moveaxis(cube, -1, 0)[index]
     np.testing.assert_array_equal(np.asarray(view), expected)
     np.testing.assert_array_equal(view.compute(), expected)
@@ -49,9 +51,9 @@ def test_a_view_slices_like_numpy(index, again):
 
 def test_writing_into_a_view_leaves_its_cache_alone():
     image = Cached(Sliced(np.zeros((4, 4)), cube=False))
-    np.asarray(view := View.of(image))[0] = 1
+    np.asarray(view := ScreenArray.of(image))[0] = 1
     view[1, 1] = 2
-    assert (np.asarray(view).sum(), np.asarray(View.of(image)).sum()) == (2, 0)
+    assert (np.asarray(view).sum(), np.asarray(ScreenArray.of(image)).sum()) == (2, 0)
 
 
 def test_a_graph_for_100_gigapixels_is_not_materialised():

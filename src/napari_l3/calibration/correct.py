@@ -6,10 +6,11 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from napari_l3.calibration.defects import mark_defects
+from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
-from napari_l3.sensor.cfa import repeat_pattern
+from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Frame, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 
@@ -17,6 +18,37 @@ F = TypeVar("F", bound=Mosaic | Cube)
 Reference: TypeAlias = Frame | Array | None
 
 _DEAD_RESPONSE = 0.02
+
+
+def correct(
+    frame: Mosaic | Cube | Array,
+    cfa: CFA | str | None = None,
+    *,
+    dark: Reference = None,
+    flat: Reference = None,
+    white_reference: Reference = None,
+    repair: bool = False,
+) -> Mosaic | Cube:
+    """The frame with its sensor's faults corrected, as float32. Lazy data stays lazy.
+
+    Parameters
+    ----------
+    dark, flat, white_reference : frame or array, or a stack or list that is averaged
+        As recorded, black level included. A flat field evens out the response and keeps each
+        band's units. A white reference divides them out, which gives reflectance. Pixels that
+        barely respond become NaN.
+    repair : bool
+        Whether to mark dead and hot pixels as NaN, which pipelines fill in. Point sources stay.
+
+    Examples
+    --------
+    >>> correct([[12, 7]], "mono", dark=[[2, 2]], white_reference=[[22, 12]]).data.tolist()
+    [[0.5, 0.5]]
+    """
+    known = frame if isinstance(frame, Cube) else named_mosaic(frame, cfa)
+    return correct_frame(
+        known, dark=dark, flat=flat, white_reference=white_reference, repair=repair
+    )[0]
 
 
 def correct_frame(

@@ -4,13 +4,39 @@ from itertools import product
 
 import numpy as np
 
+from napari_l3.core.arrays import Array, as_image
+from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Frame, Mosaic, as_mosaic
+from napari_l3.tiling.crops import sample_crops
 
 _LONGEST = 8
 _ENOUGH = 0.9
 """The shortest period that explains this share of what the best explains is the true one."""
 _FAINTEST = 0.02
+
+
+def suggest_cfa(frame: Mosaic | Array) -> str | None:
+    """A guess at the CFA from the pattern in the pixels, such as "4x4"; None if there is none.
+
+    Periods up to 8 are tried. "RGGB" may as well be BGGR, and "GRBG" may be GBRG.
+    """
+    data = frame.data if isinstance(frame, Mosaic) else as_image(frame)
+    return suggest_from_crops(sample_crops(data, (2, 2)))
+
+
+def named_mosaic(frame: Mosaic | Array, cfa: CFA | str | None, **facts: object) -> Mosaic:
+    """`as_mosaic`, whose complaint about a missing CFA says what the pixels suggest."""
+    if cfa is None and (
+        not isinstance(frame, Frame) or (isinstance(frame, Mosaic) and not frame.cfa)
+    ):
+        guess = suggest_cfa(frame)
+        try:
+            return as_mosaic(frame)
+        except L3Error as error:
+            raise L3Error(f"{error} The pixels suggest '{guess or 'mono'}'.") from None
+    return as_mosaic(frame, cfa, **facts)
 
 
 def suggest_from_crops(crops: np.ndarray) -> str | None:

@@ -55,7 +55,7 @@ def evaluate(
     evaluate [SCENE...] --sensor rgbw      simulate, train and score sensors
     """
     from napari_l3.io.read import read
-    from napari_l3.pipeline.pipeline import load
+    from napari_l3.pipeline.load import load
     from napari_l3.processing.evaluate import score_demosaicking, score_edge, score_image
     from napari_l3.sensor.noise_model import NoiseModel
 

@@ -25,7 +25,7 @@ def info(
     hints: dict[str, Any],
 ) -> None:
     """Say what a file holds."""
-    from napari_l3.io.read import save_sidecar
+    from napari_l3.io.save_sidecar import save_sidecar
     from napari_l3.processing.describe import describe_file
 
     if save_for is not None:

@@ -9,7 +9,7 @@ from typer import Option
 from napari_l3.core.errors import L3Error
 
 if TYPE_CHECKING:
-    from napari_l3.training.choose_pipeline import NoiseChoice
+    from napari_l3.calibration.estimate_noise import NoiseChoice
 
 Noise = Annotated[
     str, Option(help="The noise to remove: auto, none, or READ_SIGMA,GAIN in the input's units.")

@@ -60,7 +60,7 @@ def render(
     from napari_l3.processing.export import export
     from napari_l3.processing.plan import OUTPUTS, QUALITIES, make_plan
     from napari_l3.tiling.cluster import use_scheduler
-    from napari_l3.tiling.tiles import count_workers
+    from napari_l3.tiling.threads import count_workers
 
     # What is wrong for every file is told once, before any work.
     single = _names_one_file(sources, target)
@@ -97,8 +97,8 @@ def render(
 
 def _names_one_file(sources: list[Path], target: Path) -> bool:
     """OUT decides, since a folder IN may also be one image: a Zarr store, or a file a band."""
+    from napari_l3.io.find_images import is_pattern
     from napari_l3.io.writers.targets import find_format
-    from napari_l3.processing.batch import is_pattern
 
     many = len(sources) > 1 or is_pattern(sources[0].expanduser())
     if find_format(target.name) is None:
@@ -116,7 +116,8 @@ def _render_many(
     skip_existing: bool,
     headerless: bool,
 ) -> None:
-    from napari_l3.processing.batch import find_images, name_targets, run_batch
+    from napari_l3.io.find_images import find_images
+    from napari_l3.processing.batch import name_targets, run_batch
 
     if folder.expanduser().is_file():
         raise L3Error(f"{folder} is a file. Give a folder as OUT, after the inputs.")

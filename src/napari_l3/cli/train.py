@@ -32,8 +32,9 @@ def train(
     hints: dict[str, Any],
 ) -> None:
     """Learn a pipeline: from mosaics alone, from full-band images, or from pairs."""
+    from napari_l3.io.open_frames import open_frames
     from napari_l3.tiling.cluster import use_scheduler
-    from napari_l3.training.train_on import describe_scores, open_frames, train_on
+    from napari_l3.training.train_on import describe_scores, train_on
 
     if target.suffix.lower() != ".l3":
         raise L3Error(f"The last argument is the pipeline to write, not {target}. End it in .l3.")

@@ -18,7 +18,7 @@ from napari_l3.io.readers.file_array import FileArray
 from napari_l3.io.readers.formats import Format, choose_format, recognises
 from napari_l3.io.readers.hints import FACT_HINTS, GENERAL_HINTS, parse_hints
 from napari_l3.io.readers.stored import Stored, to_frame
-from napari_l3.io.sidecar import find_sidecar, read_sidecar, sidecar_path, write_sidecar
+from napari_l3.io.sidecar import find_sidecar, read_sidecar, sidecar_path
 from napari_l3.sensor.frames import Cube, Mosaic
 
 logger = logging.getLogger(__name__)
@@ -124,20 +124,6 @@ def examine(path: PathLike, **hints: Any) -> Reading:
             return replace(reading, frame=_frame(stored, source, reading.hints))
     except L3Error as problem:
         return replace(reading, problem=problem)
-
-
-def save_sidecar(
-    path: PathLike, *, folder: bool = False, overwrite: bool = False, **hints: Any
-) -> Path:
-    """Save `hints` so that `read` needs none for `path`, and return the sidecar's path.
-
-    With `folder` they serve every file beside it that has its suffix and no sidecar of its own.
-    Hints with which `path` does not open are refused.
-    """
-    read(path, **{**hints, "sidecar": False, "lazy": True})
-    return write_sidecar(
-        existing_path(path), parse_hints(hints), folder=folder, overwrite=overwrite
-    )
 
 
 def can_read(path: PathLike) -> bool:

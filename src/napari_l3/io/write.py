@@ -14,7 +14,7 @@ from napari_l3.io.writers.origins import files_behind
 from napari_l3.io.writers.targets import check_output
 from napari_l3.io.writers.values import stored_values
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.tiling.tiles import count_workers
+from napari_l3.tiling.threads import count_workers
 
 
 def write(

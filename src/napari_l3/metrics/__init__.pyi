@@ -6,7 +6,7 @@ from .mtf import slanted_edge_mtf as slanted_edge_mtf
 from .rmse_snr_psnr import color_psnr as color_psnr
 from .rmse_snr_psnr import rmse as rmse
 from .rmse_snr_psnr import snr as snr
-from .rmse_snr_psnr import spectral_angle as spectral_angle
-from .rmse_snr_psnr import ssim as ssim
 from .spectral_scores import goodness_of_fit as goodness_of_fit
 from .spectral_scores import relative_error as relative_error
+from .spectral_scores import spectral_angle as spectral_angle
+from .structural_similarity import ssim as ssim

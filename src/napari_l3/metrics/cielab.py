@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.metrics.rmse_snr_psnr import paired
+from napari_l3.metrics.pairs import paired
 from napari_l3.sensor.colorimetry import D65_WHITE, colour_science, to_lab
 
 _TO_OPPONENT = np.array(

@@ -6,7 +6,7 @@ from skimage.feature import canny
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.metrics.rmse_snr_psnr import paired
+from napari_l3.metrics.pairs import paired
 
 
 def edge_error(truth: Array, estimate: Array, *, width: float = 3.0, border: int = 0) -> float:

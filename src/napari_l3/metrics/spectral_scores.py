@@ -1,10 +1,36 @@
-"""Scores that count dim spectra as much as bright ones (Llanos 2019, 4.4.1)."""
+"""Scores of spectra, which count dim ones as much as bright ones (Llanos 2019, 4.4.3)."""
 
 import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.metrics.rmse_snr_psnr import paired
+from napari_l3.metrics.pairs import paired
+
+
+def spectral_angle(truth: Array, estimate: Array, *, border: int = 0) -> float:
+    """The mean angle in degrees between true and estimated spectra. Black truth is left out.
+
+    Examples
+    --------
+    >>> round(spectral_angle([[[1, 0]]], [[[2, 2]]]), 6)
+    45.0
+    """
+    truth, estimate = paired(truth, estimate, border)
+    if not (lit := truth.any(axis=-1)).any():
+        raise L3Error("The truth is black, and so has no spectra. Give one with some light.")
+    return float(np.mean(angles_between(truth[lit], estimate[lit])))
+
+
+def angles_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Degrees between spectra ``(..., band)``; 90 where one is black.
+
+    Unlike an arc cosine, this form stays exact at small angles.
+    """
+    lengths = (np.linalg.norm(each, axis=-1, keepdims=True) for each in (first, second))
+    a, b = (each / np.where(n, n, 1) for each, n in zip((first, second), lengths, strict=True))
+    return np.degrees(
+        2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+    )
 
 
 def relative_error(truth: Array, estimate: Array, *, floor: float = 0.01, border: int = 0) -> float:

@@ -49,7 +49,7 @@ class Draft:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class BlendInputs:
     """What a blend reads around each 2x2 block.
 
     Attributes
@@ -141,7 +141,7 @@ class Blend:
     outputs : (phase, expert, value) array
     """
 
-    view: View
+    view: BlendInputs
     experts: np.ndarray
     gate_in: np.ndarray
     gate_middle: np.ndarray

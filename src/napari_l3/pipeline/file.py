@@ -10,7 +10,7 @@ from napari_l3.core.archive import ArchiveFormat
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.blend import Blend, View
+from napari_l3.pipeline.blend import Blend, BlendInputs
 from napari_l3.pipeline.classifiers.registry import CLASSIFIERS
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.tone import Tone
@@ -69,7 +69,9 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
             sensor_bands=bool(filters["sensor_bands"]),
         )
         groups = (_group(arrays, f"blend{number}") for number in range(filters.get("blends", 0)))
-        blends = [Blend(View(geometry.cfa, g.pop("channels"), g.pop("taps")), **g) for g in groups]
+        blends = [
+            Blend(BlendInputs(geometry.cfa, g.pop("channels"), g.pop("taps")), **g) for g in groups
+        ]
         return make(
             cfa=cfa,
             bands=tuple(map(str, header["bands"])),

@@ -14,7 +14,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.bank import FilterBank
 from napari_l3.pipeline.blend import Blend
-from napari_l3.pipeline.file import read_pipeline, write_pipeline
+from napari_l3.pipeline.file import write_pipeline
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.runner import Runner
 from napari_l3.pipeline.tile import Scale
@@ -189,8 +189,3 @@ class Pipeline:
 
     def __repr__(self) -> str:
         return f"<Pipeline for {self.cfa}, {len(self.bands)} outputs, noise {self.noise}>"
-
-
-def load(path: PathLike) -> Pipeline:
-    """Read a ``.l3`` file. A damaged file, or one from a newer release, raises `L3Error`."""
-    return read_pipeline(path, Pipeline)

@@ -1,5 +1,5 @@
+from .add_frames import add_frame as add_frame
 from .layer_frames import frame_of as frame_of
-from .layer_sources import add_frame as add_frame
 from .layer_sources import bands_of as bands_of
 from .layer_sources import source_of as source_of
 from .marks import marked_spectra as marked_spectra

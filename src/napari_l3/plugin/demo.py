@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.read import can_read, read
-from napari_l3.plugin.layer_sources import add_frame
+from napari_l3.plugin.add_frames import add_frame
 from napari_l3.plugin.panels.apply import ApplyPanel
 
 

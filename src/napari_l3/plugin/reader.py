@@ -19,10 +19,10 @@ def read_layers(path: str) -> list:
     """In a window, a file that does not open leads to Open, and an unnamed CFA to Apply."""
     import napari
 
+    from napari_l3.calibration.suggest_cfa import suggest_cfa
     from napari_l3.plugin.file_layers import file_layers, load_layers
     from napari_l3.plugin.layer_frames import ORIGIN_KEY
     from napari_l3.sensor.frames import Mosaic
-    from napari_l3.training.train_on import suggest_cfa
 
     viewer, guesses = napari.current_viewer(), []
 

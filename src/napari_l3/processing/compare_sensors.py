@@ -12,11 +12,12 @@ from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.metrics.cielab import s_cielab
-from napari_l3.metrics.rmse_snr_psnr import rmse, snr, spectral_angle
+from napari_l3.metrics.rmse_snr_psnr import rmse, snr
+from napari_l3.metrics.spectral_scores import spectral_angle
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.colorimetry import Illuminant
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.simulation.camera import View, response
+from napari_l3.simulation.camera import SceneView, response
 from napari_l3.simulation.scenes import as_scenes, color_samples, textured_scene
 from napari_l3.simulation.sensor import Sensor, as_sensor
 from napari_l3.training.fitters.registry import FITTERS
@@ -114,8 +115,8 @@ def compare_sensors(
     rows: list[dict[str, Any]] = []
     total = len(named) * len(levels) * len(methods)
     for name, sensor in named.items():
-        lesson = Lesson.of([View(scene, sensor) for scene in training], output, illuminant)
-        seen = [View(scene, sensor) for scene in testing]
+        lesson = Lesson.of([SceneView(scene, sensor) for scene in training], output, illuminant)
+        seen = [SceneView(scene, sensor) for scene in testing]
         truths = [view.ideal(output, illuminant, 1).data for view in seen]
         matrix = seen[0].output_matrix(output, illuminant, 1)[0]
         for level in levels:
@@ -134,7 +135,7 @@ def compare_sensors(
 
 
 def basic_image(
-    raw: Mosaic, view: View, wanted: np.ndarray, illuminant: Illuminant, luminance: float
+    raw: Mosaic, view: SceneView, wanted: np.ndarray, illuminant: Illuminant, luminance: float
 ) -> np.ndarray:
     """Bilinear interpolation, and the matrix that best gives `wanted` for noise-free samples."""
     sensor, wavelengths = view.sensor, view.scene.wavelengths

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def describe_file(path: Path, **hints: Any) -> dict[str, Any]:
     """The facts about an image, spectra, a sensor's calibration or a pipeline, as JSON values."""
     if path.suffix.lower() == ".l3":
-        from napari_l3.pipeline.pipeline import load
+        from napari_l3.pipeline.load import load
 
         return describe_pipeline(load(path))
     reading = examine(path, **{**hints, "lazy": True})

@@ -10,7 +10,8 @@ import numpy as np
 from napari_l3 import metrics
 from napari_l3.baselines.interpolation import bilinear
 from napari_l3.core.errors import L3Error
-from napari_l3.metrics.rmse_snr_psnr import SSIM_WINDOW, paired
+from napari_l3.metrics.pairs import paired
+from napari_l3.metrics.structural_similarity import SSIM_WINDOW
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.processing.plan import make_plan
 from napari_l3.sensor.cfa import CFA

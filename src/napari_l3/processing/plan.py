@@ -11,14 +11,18 @@ import numpy as np
 
 from napari_l3 import __version__
 from napari_l3.calibration.correct import Reference, correct_frame
+from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
-from napari_l3.color.display import Display, WhiteBalance, fit_display, with_white_balance
+from napari_l3.color.display import Display, fit_display
+from napari_l3.color.white_balance import WhiteBalance, with_white_balance
 from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, load
+from napari_l3.pipeline.load import load
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
@@ -27,8 +31,7 @@ from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.stokes import polarization_names, polarization_values
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choose_pipeline import NoiseChoice, choose_pipeline, resolve_noise
-from napari_l3.training.train_on import named_mosaic
+from napari_l3.training.choose_pipeline import pipeline_for
 
 OUTPUTS = "srgb", "bands", "polarization"
 _RESPONSE_CROPS = 12
@@ -212,7 +215,7 @@ def make_plan(
         if output == "polarization":
             polarization_names(frame.require_cfa().bands)
         if pipeline is None:
-            pipeline = choose_pipeline(
+            pipeline = pipeline_for(
                 frame, quality=quality, noise=noise, survey=survey, progress=progress
             )
         elif noise != "auto":

@@ -8,7 +8,7 @@ from napari_l3.metrics.rmse_snr_psnr import rmse, snr
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.processing.compare_sensors import basic_image
 from napari_l3.sensor.colorimetry import Illuminant
-from napari_l3.simulation.camera import View
+from napari_l3.simulation.camera import SceneView
 from napari_l3.simulation.sensor import Sensor
 from napari_l3.training.for_sensor import generated_scenes
 
@@ -19,7 +19,7 @@ def with_sensor_scores(
     pipeline: Pipeline, sensor: Sensor, *, output: str, luminance: float, illuminant: Illuminant
 ) -> Pipeline:
     """`pipeline` from `train_for_sensor`, with the held-out scores that `train` would give it."""
-    view = View(generated_scenes([sensor.curves], [_UNSEEN_SEED])[0], sensor)
+    view = SceneView(generated_scenes([sensor.curves], [_UNSEEN_SEED])[0], sensor)
     raw = view.capture(illuminant, luminance, np.random.default_rng(_UNSEEN_SEED))
     truth = view.ideal(output, illuminant, luminance).data
     matrix = view.output_matrix(output, illuminant, luminance)[0]

@@ -59,7 +59,7 @@ def capture(
     <Mosaic (4, 6) float32, CFA RG/WB>
     """
     rng = np.random.default_rng(seed) if noise else None
-    return View(as_scene(scene), as_sensor(sensor)).capture(illuminant, luminance, rng)
+    return SceneView(as_scene(scene), as_sensor(sensor)).capture(illuminant, luminance, rng)
 
 
 def ideal_image(
@@ -86,7 +86,7 @@ def ideal_image(
     >>> ideal_image(np.full((4, 6, 31), 0.5)).data[0, 0].round(2).tolist()[1]
     0.5
     """
-    view = View(as_scene(scene), as_sensor(sensor), f_number)
+    view = SceneView(as_scene(scene), as_sensor(sensor), f_number)
     return view.ideal(output, illuminant, luminance)
 
 
@@ -124,7 +124,7 @@ def check_luminance(luminance: object) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class SceneView:
     """A scene behind the sensor's lens, or behind that of `f_number`. It is blurred only once."""
 
     scene: Cube

@@ -1,4 +1,4 @@
-"""What spectra are for: finding a material, and showing a scene in other light."""
+"""Showing a spectral scene in other light."""
 
 from functools import partial
 
@@ -8,32 +8,14 @@ from numpy.typing import ArrayLike
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent
-from napari_l3.metrics.rmse_snr_psnr import angles_between
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.colorimetry import Illuminant, fine_grid, illuminant_power, xyz_matrix
 from napari_l3.sensor.frames import Cube
-from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
 from napari_l3.spectral.pixels import Pixels
 
 _DIMMEST = 1e-3
 """The share of its peak below which a source lights a band too little to tell its reflectance."""
-
-
-def detect(cube: Cube | Array, target: Spectra | Array, *, progress: Progress = silent) -> Array:
-    """The angle in degrees ``(..., y, x)`` from each pixel's spectrum to `target`.
-
-    Small angles mark the target's material, however brightly it is lit (Lansel 2011, 3.6). Of
-    several targets ``(curve, band)``, the nearest counts. Black pixels give 90.
-
-    Examples
-    --------
-    >>> detect([[2, 0], [3, 3]], [1, 0]).round().tolist()
-    [0.0, 45.0]
-    """
-    pixels = Pixels(cube)
-    targets = pixels.curves(target, "target")
-    return pixels.map(partial(_least_angle, targets[targets.any(axis=1)]), None, progress)
 
 
 def relight(
@@ -80,10 +62,6 @@ def relight(
     if output == "srgb":
         return pixels.map(partial(_show, np.linalg.solve(SRGB_TO_XYZ, matrix)), 3, progress)
     return pixels.map(partial(mix_bands, matrix=matrix), len(matrix), progress)
-
-
-def _least_angle(targets: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    return np.min([angles_between(spectra.astype(float), target) for target in targets], axis=0)
 
 
 def _band_power(illuminant: Illuminant, wavelengths: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.grids import Grid, Piece, assemble, split_evenly
-from napari_l3.tiling.regions import Computed, Index, Region
-from napari_l3.tiling.tiles import map_threads
+from napari_l3.tiling.threads import map_threads
 
 SCREEN_TILE = 240, 480
 """Small enough that a pan computes little beyond the screen."""

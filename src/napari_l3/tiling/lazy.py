@@ -1,11 +1,10 @@
-"""Local operations as Dask graphs, and the way back from a graph to single regions.
+"""Local operations as Dask graphs.
 
 Halos are cut here and not by ``map_overlap``, which mishandles a new axis, pads without regard
 to the CFA, and builds every task up front.
 """
 
 import math
-import sys
 import uuid
 from abc import abstractmethod
 from collections.abc import Iterator, Set
@@ -13,31 +12,28 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from napari_l3.core.arrays import Array, is_dask
-from napari_l3.tiling.cache import Cache, Cached
+from napari_l3.tiling.computed import Computed, Region
+from napari_l3.tiling.dask_chunks import (
+    DaskChunks,
+)
 from napari_l3.tiling.grids import Grid, Piece, assemble
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.regions import (
     CHUNK,
     SMALLEST_CHUNK,
     Applied,
-    Computed,
-    Index,
-    Region,
     as_computed,
     fit_chunk,
     root_of,
     run_region,
 )
 from napari_l3.tiling.windows import Window
-
-_CHUNK_CACHE_BYTES = 128 << 20
 
 
 def as_lazy(data: Array, *, cube: bool = False, chunk: int = CHUNK) -> da.Array:
@@ -61,52 +57,9 @@ def map_tiles_lazily(operation: LocalOperation, source: Array) -> da.Array:
     return RegionLayer(result, chunks).as_array()
 
 
-def without_graph(array: da.Array, *, cube: bool) -> Computed:
-    """The image behind an array that was made here, or else the array's chunks."""
-    layer = array.dask.layers.get(array.name)
-    image = layer.whole_image(array) if isinstance(layer, GridLayer) else None
-    if image is None or image.cube != cube:
-        return DaskChunks(array, cube)
-    return image.source if isinstance(image, Cached) else image
-
-
 def _chunks(image: Computed, height: int, width: int) -> tuple:
     sizes = *(1,) * len(image.leading), height, width, *image.band_shape
     return da.core.normalize_chunks(sizes, image.shape)
-
-
-class DaskChunks(Computed):
-    """Any Dask array, computed in the calling thread. Neighbouring regions share chunks."""
-
-    def __init__(self, array: da.Array, cube: bool) -> None:
-        super().__init__(array.shape, array.dtype, cube)
-        self.array, self._grid, self._cache = array, Grid(array.chunks), Cache(_CHUNK_CACHE_BYTES)
-        self.portable = not _is_persisted(array)
-
-    def read(self, index: Index, region: Region) -> np.ndarray:
-        return self._read(index, *region, *(slice(0, count) for count in self.band_shape))
-
-    def read_band(self, index: Index, region: Region, band: int) -> np.ndarray:
-        return self._read(index, *region, slice(band, band + 1))[..., 0]
-
-    def _read(self, index: Index, *spans: slice) -> np.ndarray:
-        pieces = self._grid.pieces([*(slice(i, i + 1) for i in index), *spans])
-        chunks = (self._cache.get(p.cell, partial(self._compute, p.cell)) for p in pieces)
-        return assemble(pieces, chunks)[(0,) * len(index)]
-
-    def _compute(self, cell: tuple[int, ...]) -> np.ndarray:
-        if not self.portable:
-            return np.asarray(self.array.blocks[cell])
-        key = self.array.name, *cell
-        return np.asarray(dask.core.get(dict(self.array.dask.cull({key})), [key])[0])
-
-
-def _is_persisted(array: da.Array) -> bool:
-    """Whether some of the chunks lie on a cluster."""
-    if (distributed := sys.modules.get("distributed")) is None:
-        return False
-    layers = (layer for layer in array.dask.layers.values() if layer.is_materialized())
-    return bool(distributed.futures_of([list(layer.values()) for layer in layers]))
 
 
 class GridLayer(Layer):

@@ -13,33 +13,33 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from napari_l3.tiling.cache import SCREEN_TILE
+from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.grids import split_evenly
 from napari_l3.tiling.lazy import GridLayer
-from napari_l3.tiling.regions import Computed, Index, Region
 
 _Picks: TypeAlias = tuple[int | range, ...]
 """What is kept of each axis of an image."""
 
 
-class View(da.Array):
+class ScreenArray(da.Array):
     """A Dask array whose plain slices build no graph, and are read straight from its image.
 
     Attributes
     ----------
-    levels : tuple of View
+    levels : tuple of ScreenArray
         Smaller copies with the same axes, largest first, where there are any.
     """
 
-    levels: tuple["View", ...] = ()
+    levels: tuple["ScreenArray", ...] = ()
 
     @staticmethod
-    def of(image: Computed) -> "View":
-        return _PartLayer(image, tuple(map(range, image.shape))).as_array(kind=View)
+    def of(image: Computed) -> "ScreenArray":
+        return _PartLayer(image, tuple(map(range, image.shape))).as_array(kind=ScreenArray)
 
     def __getitem__(self, index: Any) -> da.Array:
         layer = self.dask.layers[self.name]
         if isinstance(layer, _PartLayer) and (picks := _narrow(layer.picks, index)):
-            return _PartLayer(layer.image, picks).as_array(kind=View)
+            return _PartLayer(layer.image, picks).as_array(kind=ScreenArray)
         return super().__getitem__(index)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

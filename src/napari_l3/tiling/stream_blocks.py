@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_l3.tiling.cluster import active_client, map_cluster
+from napari_l3.tiling.computed import Computed, Index, Region, Sliced
 from napari_l3.tiling.operation import regions
-from napari_l3.tiling.regions import Applied, Computed, Index, Region, Sliced, root_of, run_region
-from napari_l3.tiling.tiles import map_threads
+from napari_l3.tiling.regions import Applied, root_of, run_region
+from napari_l3.tiling.threads import map_threads
 
 Block: TypeAlias = tuple[Index, Region]
 Put: TypeAlias = Callable[[Index, Region, np.ndarray], None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_l3.pipeline.blend import BLOCK, Blend, View
+from napari_l3.pipeline.blend import BLOCK, Blend, BlendInputs
 from napari_l3.pipeline.kernels.dense import CONTEXT, LEVEL_FLOOR
 from napari_l3.training.optimizer import Optimizer
 
@@ -14,7 +14,12 @@ class Network:
     """Its rows are ``(phase, row, column)``: inputs less their means, context, error, weight."""
 
     def __init__(
-        self, view: View, rows: np.ndarray, experts: int, hidden: int, rng: np.random.Generator
+        self,
+        view: BlendInputs,
+        rows: np.ndarray,
+        experts: int,
+        hidden: int,
+        rng: np.random.Generator,
     ) -> None:
         def random(*shape: int) -> np.ndarray:
             return rng.standard_normal(shape, np.float32) / shape[0] ** 0.5
@@ -85,7 +90,7 @@ class Network:
         return Blend(self.view, experts, gate_in, gate_middle, gate_out, biases, outputs)
 
 
-def centring(view: View) -> np.ndarray:
+def centring(view: BlendInputs) -> np.ndarray:
     """The matrix that removes each channel's mean from the inputs. The misfit has none."""
     channel = view.taps[:, 2]
     same = (channel[:, None] == channel) & (channel < len(view.channels))

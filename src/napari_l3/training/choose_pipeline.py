@@ -2,23 +2,37 @@
 
 import logging
 from dataclasses import replace
-from typing import Literal, TypeAlias
 
+from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.core.arrays import Array
+from napari_l3.core.errors import check_choice
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
 from napari_l3.pipeline.shipped import find_shipped
+from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.training.fit_tone import with_fitted_tone
-
-NoiseChoice: TypeAlias = NoiseModel | Literal["auto"] | None
 
 _logger = logging.getLogger(__name__)
 
 
 def choose_pipeline(
+    frame: Mosaic | Array,
+    cfa: CFA | str | None = None,
+    *,
+    quality: str = "fast",
+    noise: NoiseChoice = "auto",
+    linear: bool | None = None,
+) -> Pipeline:
+    """The pipeline that `demosaic` would use: to inspect, to save, or to apply to more frames."""
+    mosaic = named_mosaic(frame, cfa, linear=linear)
+    return pipeline_for(mosaic, quality=quality, noise=noise)
+
+
+def pipeline_for(
     mosaic: Mosaic,
     *,
     quality: str = "fast",
@@ -46,11 +60,3 @@ def choose_pipeline(
     pipeline = replace(pipeline, noise=model, linear=mosaic.linear, _noise_left=left)
     _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
     return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline
-
-
-def resolve_noise(noise: NoiseChoice, survey: Survey) -> NoiseModel | None:
-    if noise is None or isinstance(noise, NoiseModel):
-        return noise
-    if isinstance(noise, str) and noise == "auto":
-        return survey.noise
-    raise L3Error(f"The noise is {noise!r}. Give 'auto', None or a NoiseModel(read_sigma, gain).")

@@ -13,7 +13,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank import FilterBank
 from napari_l3.pipeline.classifiers.base import Classifier
 from napari_l3.tiling.cluster import active_client, map_cluster
-from napari_l3.tiling.tiles import count_workers, map_threads
+from napari_l3.tiling.threads import count_workers, map_threads
 from napari_l3.training.examples import Example
 from napari_l3.training.fitters.registry import ClassifierFitter, find_fitter
 from napari_l3.training.statistics import Design, Statistics, gather

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.blend import BLOCK, Blend, Draft, View, refine
+from napari_l3.pipeline.blend import BLOCK, Blend, BlendInputs, Draft, refine
 from napari_l3.pipeline.tone import Tone
 from napari_l3.training.blend_network import Network, centring
 from napari_l3.training.examples import Example
@@ -75,7 +75,7 @@ def drafted(
 
 
 def _fit_blend(
-    view: View,
+    view: BlendInputs,
     tables: Iterator[list[np.ndarray]],
     recipe: BlendRecipe,
     rng: np.random.Generator,
@@ -117,7 +117,7 @@ def _fill(tables: Iterator[list[np.ndarray]], phases: int, size: int) -> np.ndar
 
 
 def _rows(
-    view: View,
+    view: BlendInputs,
     draft: Draft,
     errors: np.ndarray,
     importance: float | np.ndarray,
@@ -154,7 +154,7 @@ def _rows(
     return tables
 
 
-def _make_view(design: Design, examples: list[Example]) -> View:
+def _make_view(design: Design, examples: list[Example]) -> BlendInputs:
     """Few bands are read as they are, and many as the principal components of their detail."""
     cfa, bands = design.geometry.cfa, design.outputs
     channels = np.eye(bands)
@@ -168,4 +168,4 @@ def _make_view(design: Design, examples: list[Example]) -> View:
     distance = np.hypot(*(places - 0.5).T)
     taps = [(*at, channel) for at in places[distance <= radius] for channel in range(len(channels))]
     taps += [(*at, len(channels)) for at in places[distance <= radius - 0.8]]
-    return View(cfa, channels.astype(np.float32), np.array(taps))
+    return BlendInputs(cfa, channels.astype(np.float32), np.array(taps))

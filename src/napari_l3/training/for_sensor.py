@@ -17,7 +17,7 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.colorimetry import Illuminant
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.spectra import Spectra
-from napari_l3.simulation.camera import View, check_luminance
+from napari_l3.simulation.camera import SceneView, check_luminance
 from napari_l3.simulation.scenes import as_scenes, covering_wavelengths, textured_scene
 from napari_l3.simulation.sensor import Sensor, as_sensor
 from napari_l3.training.analytic import gather_with_noise_term, pool_symmetries
@@ -85,7 +85,7 @@ def train_for_sensor(
     if scenes is None:
         curves = [sensor.curves, *([output] if isinstance(output, Spectra) else [])]
         scenes = generated_scenes(curves, range(_GENERATED_SCENES))
-    seen = [View(scene, sensor) for scene in as_scenes(scenes)]
+    seen = [SceneView(scene, sensor) for scene in as_scenes(scenes)]
     lesson = Lesson.of(
         seen,
         output,
@@ -130,7 +130,7 @@ class Lesson:
     @classmethod
     def of(
         cls,
-        seen: Sequence[View],
+        seen: Sequence[SceneView],
         output: str | Spectra = "xyz",
         illuminant: Illuminant = "D65",
         target_illuminant: Illuminant | None = None,
@@ -148,7 +148,9 @@ class Lesson:
         images = []
         for view in seen:
             sharp = (
-                view if target_f_number is None else View(view.scene, view.sensor, target_f_number)
+                view
+                if target_f_number is None
+                else SceneView(view.scene, view.sensor, target_f_number)
             )
             images.append(np.dstack([view.electrons(illuminant, 1), sharp.mix(matrix)]))
             progress(len(images) / len(seen))

@@ -7,13 +7,16 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.io.open_frames import Frames, open_frames
 from napari_l3.pipeline.blend import Blend
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.missing import fill_missing
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic
@@ -46,6 +49,52 @@ _NOISY = 0.02
 _CHECKS = 10
 _COVERAGE = 0.99
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
+
+
+def train_from_mosaic(
+    frames: Frames,
+    cfa: CFA | str | None = None,
+    *,
+    quality: str = "fast",
+    noise: NoiseChoice = "auto",
+    linear: bool | None = None,
+    sensitivities: Spectra | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Pipeline:
+    """Learn a pipeline from raw frames, with no ground truth.
+
+    It learns from shrunken copies of a bounded sample, and from a general prior that takes over
+    where the frames are small or blank. The prior uses the frame's `wavelengths`, if known.
+
+    Parameters
+    ----------
+    frames : Mosaic, array or path; a list of them; or a folder
+        Of one camera, at similar exposure.
+    quality, noise, linear
+        As for `demosaic`. "best" trains for a minute or two.
+    sensitivities : Spectra, optional
+        One curve for each band of the CFA.
+
+    Examples
+    --------
+    >>> train_from_mosaic(np.ones((8, 8)), "RG/WB").bands
+    ('R', 'G', 'B', 'W')
+    """
+    check_choice("quality", quality, QUALITIES)
+    mosaics = [named_mosaic(each, cfa, linear=linear) for each in open_frames(frames)]
+    if len({mosaic.cfa for mosaic in mosaics}) > 1:
+        raise L3Error("The frames have different CFAs. Train on the frames of one camera.")
+    survey = Survey(mosaics[0])
+    return learn_from_mosaics(
+        mosaics,
+        survey,
+        noise=resolve_noise(noise, survey),
+        sensitivities=sensitivities,
+        quality=quality,
+        seed=seed,
+        progress=progress,
+    )
 
 
 def learn_from_mosaics(

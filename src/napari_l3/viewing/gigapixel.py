@@ -6,8 +6,8 @@ import skimage.data
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.srgb import decode_srgb
+from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.lazy import as_lazy
-from napari_l3.tiling.regions import Computed, Index, Region
 from napari_l3.tiling.windows import fold
 
 _CFA = CFA.parse("RGGB")

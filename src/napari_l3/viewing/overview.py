@@ -8,7 +8,8 @@ from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.packing import PackedArray, PackedStream
 from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.sensor.cfa import CFA
-from napari_l3.tiling.regions import CHUNK, Applied, Computed, Index, Region, Sliced
+from napari_l3.tiling.computed import Computed, Index, Region, Sliced
+from napari_l3.tiling.regions import CHUNK, Applied
 from napari_l3.tiling.screen_arrays import BandPlanes
 from napari_l3.tiling.windows import NO_PATTERN
 

@@ -10,12 +10,13 @@ import numpy as np
 from napari_l3.core.arrays import Array
 from napari_l3.core.cast import cast
 from napari_l3.core.progress import Progress, silent
-from napari_l3.processing.demosaic import render
+from napari_l3.processing.render import render
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.tiling.cache import SCREEN_TILE, Cached
+from napari_l3.tiling.computed import Sliced
 from napari_l3.tiling.lazy import as_lazy
-from napari_l3.tiling.regions import Sliced, as_computed, halved_shapes
-from napari_l3.tiling.screen_arrays import View
+from napari_l3.tiling.regions import as_computed, halved_shapes
+from napari_l3.tiling.screen_arrays import ScreenArray
 from napari_l3.viewing.overview import Coarse
 from napari_l3.viewing.pyramids import LONGEST_PLAIN_SIDE, MOST_PLAIN_PIXELS, with_levels
 
@@ -76,7 +77,7 @@ def settle(frame: F, progress: Progress = silent, *, blank: Any = np.nan) -> F:
 
 def label_levels(labels: Array) -> list[Array]:
     """Settled `labels` and their coarse levels, which skip pixels since labels have no mean."""
-    if isinstance(labels, View):
+    if isinstance(labels, ScreenArray):
         return [labels, *labels.levels]
     plane = labels.shape[-2:]
     if math.prod(plane) <= MOST_PLAIN_PIXELS and max(plane) <= LONGEST_PLAIN_SIDE:

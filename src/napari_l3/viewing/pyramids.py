@@ -14,16 +14,10 @@ from napari_l3.io.writers.job import has_rgb_bands
 from napari_l3.processing.plan import Plan
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.tiling.cache import Cached
+from napari_l3.tiling.computed import Computed, Sliced
 from napari_l3.tiling.crops import sample_crops
-from napari_l3.tiling.regions import (
-    Applied,
-    Computed,
-    Sliced,
-    as_computed,
-    halved_shapes,
-    map_pixels,
-)
-from napari_l3.tiling.screen_arrays import BandPlanes, View
+from napari_l3.tiling.regions import Applied, as_computed, halved_shapes, map_pixels
+from napari_l3.tiling.screen_arrays import BandPlanes, ScreenArray
 from napari_l3.viewing.overview import Coarse
 
 MOST_PLAIN_PIXELS, LONGEST_PLAIN_SIDE = 6_000_000, 4096
@@ -66,8 +60,8 @@ def show_mosaic(mosaic: Mosaic) -> Shown:
         )
         grey = partial(_mean_of_bands, shares, image.dtype)
         coarse = [map_pixels(grey, cells, (), image.dtype) for cells in _cell_levels(mosaic)]
-    first = mosaic.data if isinstance(mosaic.data, np.ndarray) else View.of(_kept(image))
-    levels = [first, *(View.of(Cached(level)) for level in coarse)]
+    first = mosaic.data if isinstance(mosaic.data, np.ndarray) else ScreenArray.of(_kept(image))
+    levels = [first, *(ScreenArray.of(Cached(level)) for level in coarse)]
     gamma = 0.5 if mosaic.linear and mosaic.cfa else 1
     return Shown(mosaic, levels, False, _limits(_sample(mosaic), mosaic), gamma)
 
@@ -89,7 +83,7 @@ def show_result(plan: Plan) -> Shown:
     if plan.display is not None:
         return Shown(result, [result.data, *result.data.levels], True, (0, 1))
     limits = _limits(plan.from_colors(plan.survey.colors), result)
-    return Shown(result, [View.of(BandPlanes(level)) for level in cached], False, limits)
+    return Shown(result, [ScreenArray.of(BandPlanes(level)) for level in cached], False, limits)
 
 
 def show_cube(cube: Cube, *, stand_in: Cube | None = None) -> Shown:
@@ -105,22 +99,22 @@ def show_cube(cube: Cube, *, stand_in: Cube | None = None) -> Shown:
     if isinstance(base, Sliced) and not rgb:
         # A file with many bands is read one band at a time.
         levels = _coarse_levels(BandPlanes(base), [BandPlanes(level) for level in stored])
-        coarse = [View.of(Cached(_as_type(level, image.dtype))) for level in levels]
+        coarse = [ScreenArray.of(Cached(_as_type(level, image.dtype))) for level in levels]
     else:
         levels = [Cached(_as_type(level, image.dtype)) for level in _coarse_levels(base, stored)]
-        coarse = [View.of(level if rgb else BandPlanes(level)) for level in levels]
+        coarse = [ScreenArray.of(level if rgb else BandPlanes(level)) for level in levels]
     if isinstance(cube.data, np.ndarray):
         first = cube.data if rgb else np.moveaxis(cube.data, -1, 0)
     else:
-        first = View.of(_kept(image) if rgb else BandPlanes(_kept(image)))
+        first = ScreenArray.of(_kept(image) if rgb else BandPlanes(_kept(image)))
     limits = _picture_limits(cheap) if rgb else _limits(_sample(cheap), cube)
     return Shown(cube, [first, *coarse], rgb, limits)
 
 
-def with_levels(levels: Sequence[Computed]) -> View:
+def with_levels(levels: Sequence[Computed]) -> ScreenArray:
     """The first of `levels` as an array that knows the others."""
-    first = View.of(levels[0])
-    first.levels = tuple(map(View.of, levels[1:]))
+    first = ScreenArray.of(levels[0])
+    first.levels = tuple(map(ScreenArray.of, levels[1:]))
     return first
 
 

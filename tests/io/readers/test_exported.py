@@ -5,7 +5,8 @@ import pytest
 from spectral.io import envi
 
 import napari_l3 as l3
-from napari_l3.io.read import can_read, save_sidecar
+from napari_l3.io.read import can_read
+from napari_l3.io.save_sidecar import save_sidecar
 
 STACKING = ["a.ome.tif", "a.ome.zarr", "a.tif"]
 NAMES = [*STACKING, "a.hdr"]

@@ -73,7 +73,7 @@ class FileArray(ABC):
         return f"<lazy array {self.shape} {self.dtype} in {self.path.name}>"
 
 
-class View(FileArray):
+class FileSlice(FileArray):
     """`base[picks].transpose(order)`, where `picks` has a number or a slice for each axis."""
 
     def __init__(self, base: FileArray, picks: Sequence[int | slice], order: Sequence[int]) -> None:
@@ -121,10 +121,10 @@ def view(
         return data
     if isinstance(data, np.ndarray):
         return data[index].transpose(order)
-    result = View(data, index, order)
+    result = FileSlice(data, index, order)
     cut = [axis for axis, pick in enumerate(index) if pick != slice(None)]
     result.levels = tuple(
-        View(level, index, order)
+        FileSlice(level, index, order)
         for level in data.levels
         if all(level.shape[axis] == data.shape[axis] for axis in cut)
     )

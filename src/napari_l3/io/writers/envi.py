@@ -11,7 +11,7 @@ from napari_l3.io.readers.envi_header import DATA_TYPES
 from napari_l3.io.record import RECORD_KEY, SOFTWARE
 from napari_l3.io.writers.job import Job, number_text
 from napari_l3.io.writers.stores import check_space, copy_image, put_flat
-from napari_l3.tiling.regions import Index, Region
+from napari_l3.tiling.computed import Index, Region
 
 _ORDERS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 _CODES = {np.dtype(name): code for code, name in DATA_TYPES.items()}

@@ -17,8 +17,8 @@ import numpy as np
 from napari_l3 import __version__
 from napari_l3.core.arrays import is_dask
 from napari_l3.io.writers.origins import files_behind, graph_leaves
+from napari_l3.tiling.computed import Computed
 from napari_l3.tiling.crops import sample_crops
-from napari_l3.tiling.regions import Computed
 
 _HASHED_AT_ONCE = 1 << 22
 _LARGEST_HASHED_MAP = 1 << 28

@@ -15,7 +15,8 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.io.record import make_record
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.tiling.regions import CHUNK, Computed, fit_chunk
+from napari_l3.tiling.computed import Computed
+from napari_l3.tiling.regions import CHUNK, fit_chunk
 
 _TILE, _LARGEST_BLOCK = 512, 4096
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")

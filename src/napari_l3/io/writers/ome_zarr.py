@@ -11,7 +11,7 @@ from napari_l3.io.writers.job import Job, number_text
 from napari_l3.io.writers.journal import resumable_folder
 from napari_l3.io.writers.pyramid import fill_pyramid, level_shapes
 from napari_l3.io.writers.stores import Level
-from napari_l3.tiling.regions import Index, Region
+from napari_l3.tiling.computed import Index, Region
 
 _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 _RGB = "FF0000", "00FF00", "0000FF"

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from napari_l3.core.arrays import Array, is_dask
-from napari_l3.tiling.regions import Computed, root_of
+from napari_l3.tiling.computed import Computed
+from napari_l3.tiling.regions import root_of
 
 
 def files_behind(array: Array) -> list[Path]:

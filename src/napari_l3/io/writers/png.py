@@ -12,7 +12,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.io.record import RECORD_KEY, SOFTWARE
 from napari_l3.io.writers.job import Job
 from napari_l3.io.writers.stores import copy_image
-from napari_l3.tiling.regions import Index, Region
+from napari_l3.tiling.computed import Index, Region
 
 MAX_BYTES = 1 << 30
 _AFTER_HEADER = 33

@@ -10,7 +10,8 @@ import numpy as np
 from napari_l3.core.cast import cast
 from napari_l3.io.writers.job import Job
 from napari_l3.io.writers.stores import Level
-from napari_l3.tiling.regions import Computed, Index, Region, halved_shapes
+from napari_l3.tiling.computed import Computed, Index, Region
+from napari_l3.tiling.regions import halved_shapes
 from napari_l3.tiling.stream_blocks import list_blocks, stream_blocks
 
 _COARSEST_SIDE = 512

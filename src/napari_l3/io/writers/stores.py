@@ -11,8 +11,8 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.writers.job import Job
+from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.grids import Grid, Piece, assemble
-from napari_l3.tiling.regions import Computed, Index, Region
 from napari_l3.tiling.stream_blocks import Put, list_blocks, stream_blocks
 
 

@@ -12,7 +12,7 @@ from napari_l3.core.atomic import atomic_file
 from napari_l3.io.record import RECORD_KEY, SOFTWARE
 from napari_l3.io.writers.job import Job, number_text
 from napari_l3.io.writers.stores import check_space, copy_image, put_flat
-from napari_l3.tiling.regions import Index, Region
+from napari_l3.tiling.computed import Index, Region
 
 _CLASSIC_BYTES = 2**31
 """Some programs take the offsets of a classic TIFF for signed."""

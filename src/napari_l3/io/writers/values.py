@@ -11,8 +11,9 @@ from napari_l3.core.cast import cast
 from napari_l3.core.errors import L3Error
 from napari_l3.io.writers.targets import OutputFormat
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.tiling.computed import Computed
 from napari_l3.tiling.crops import sample_crops
-from napari_l3.tiling.regions import Computed, as_computed, map_pixels
+from napari_l3.tiling.regions import as_computed, map_pixels
 
 _UNIT_PEAK, _BYTE_PEAK = 2, 320
 """How far images with a white of 1, or of 255, are taken to overshoot."""

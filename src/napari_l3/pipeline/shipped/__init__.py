@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from napari_l3.pipeline.pipeline import Pipeline, load
+from napari_l3.pipeline.load import load
+from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.sensor.cfa import CFA, find_shift
 
 SHIPPED_CFAS = "bayer", "xtrans"

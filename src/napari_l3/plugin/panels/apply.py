@@ -8,6 +8,7 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from napari.layers import Shapes
 
+from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
 from napari_l3.pipeline.pipeline import Pipeline
@@ -31,7 +32,6 @@ from napari_l3.processing.export import export
 from napari_l3.processing.plan import Plan, make_plan
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
-from napari_l3.training.train_on import suggest_cfa
 
 _FORMATS = {
     "TIFF": ".tif",

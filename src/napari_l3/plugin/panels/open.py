@@ -9,6 +9,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QMessageBox
 
+from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.errors import L3Error
 from napari_l3.io.read import Reading, examine
 from napari_l3.io.readers.errors import HintNeeded, spell_hints
@@ -24,7 +25,6 @@ from napari_l3.plugin.panels.fields import FileChoice, Note, TextChoice, show_on
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.describe import describe_frame
 from napari_l3.sensor.frames import Mosaic
-from napari_l3.training.train_on import suggest_cfa
 from napari_l3.viewing.previews import thumbnail
 
 _PREVIEW_SIZE = 330, 190

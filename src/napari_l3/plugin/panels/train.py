@@ -7,6 +7,7 @@ from typing import Any
 from magicgui.widgets import SpinBox
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.open_frames import open_frames
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.plugin.layer_frames import frame_of
 from napari_l3.plugin.layer_sources import implied_band_axis
@@ -35,7 +36,7 @@ from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.sensor_scores import with_sensor_scores
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel
-from napari_l3.training.train_on import describe_scores, open_frames, train_on
+from napari_l3.training.train_on import describe_scores, train_on
 
 _Work = Callable[[Script], Pipeline]
 _FILES = "Files, or the typed path of a folder. They are used in place of the layer."

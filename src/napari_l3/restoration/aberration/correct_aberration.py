@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
@@ -21,7 +22,7 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choose_pipeline import NoiseChoice, choose_pipeline
+from napari_l3.training.choose_pipeline import pipeline_for
 
 METHODS = ("warp", "zones", "joint")
 _MOST_BANDS_FOR_ZONES = 8
@@ -93,7 +94,7 @@ def correct_aberration(
             dispersion = replace(dispersion._for_frame(mosaic), wavelengths=basis.centroids)
     own, survey = dispersion._for_frame(mosaic), Survey(mosaic)
     learned = 0.5 if method == "warp" else 0.1
-    pipeline = choose_pipeline(
+    pipeline = pipeline_for(
         mosaic, noise=noise, survey=survey, progress=stage(progress, 0, learned)
     )
     rough = Rough(mosaic, own._fields(), survey, pipeline)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.progress import Progress, silent
@@ -11,7 +12,6 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choose_pipeline import NoiseChoice, resolve_noise
 
 
 def denoise_mosaic(

@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
@@ -25,7 +26,6 @@ from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choose_pipeline import NoiseChoice
 
 _SAFE_SIGMAS = 1
 _ENCODED_TOLERANCE = 0.08, 0.004

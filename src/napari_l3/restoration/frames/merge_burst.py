@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array, round_up
 from napari_l3.core.errors import L3Error, check_choice
@@ -38,7 +39,7 @@ from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choose_pipeline import NoiseChoice, choose_pipeline, resolve_noise
+from napari_l3.training.choose_pipeline import pipeline_for
 from napari_l3.training.prior import band_correlation, dead_leaves
 
 METHODS = "auto", "l3", "regularized"
@@ -116,7 +117,7 @@ def merge_burst(
         )
     survey = Survey(first)
     model = resolve_noise(noise, survey)
-    single = choose_pipeline(first, noise=model, survey=survey, progress=stage(progress, 0.1, 0.3))
+    single = pipeline_for(first, noise=model, survey=survey, progress=stage(progress, 0.1, 0.3))
     unit = survey.level or 1.0
     model = model or NoiseModel()
     model = NoiseModel(math.hypot(model.read_sigma / unit, _LEAST_NOISE), model.gain / unit)

@@ -47,21 +47,6 @@ def test_lazy_equals_eager(photo):
     np.testing.assert_array_equal(lazy, l3.render(mosaic, BAYER))
 
 
-def test_greys_are_neutral_and_blown_highlights_white():
-    ramp = np.geomspace(50, 20000, 200)[:, None, None] * np.ones((1, 30, 1)) * RESPONSE
-    data = np.minimum(BAYER.sample(ramp), 4095)
-    rgb = l3.render(l3.Mosaic(data, BAYER, white_level=4095, white_balance=1 / RESPONSE))
-    assert np.ptp(rgb[4:], axis=-1).max() < 0.01
-    assert rgb[-20:].min() > 0.999
-
-
-@pytest.mark.parametrize(("code", "turns"), [(3, 2), (6, -1), (8, 1)])
-def test_render_turns_the_picture_upright(code, turns, photo):
-    data = BAYER.sample(photo[:40])
-    turned = l3.render(l3.Mosaic(data, BAYER, orientation=code))
-    np.testing.assert_array_equal(turned, np.rot90(l3.render(data, BAYER), turns))
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -19,6 +19,7 @@ from napari_l3.tiling.cluster import use_scheduler
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
+from napari_l3.training import fit_bank
 
 KILLED_EXPORT = """
 import os, signal, sys
@@ -197,8 +198,8 @@ def test_an_array_that_lies_on_the_cluster_is_written(cluster, source, tmp_path)
 
 
 def test_training_on_a_cluster_gives_the_bytes_of_threads(cluster, photo, tmp_path, monkeypatch):
-    monkeypatch.setattr(fitting, "BATCH_VALUES", 2_000_000)
-    monkeypatch.setattr(fitting, "_BATCH_OVER_SUMS", 0)
+    monkeypatch.setattr(fit_bank, "BATCH_VALUES", 2_000_000)
+    monkeypatch.setattr(fit_bank, "_BATCH_OVER_SUMS", 0)
 
     def train(name):
         l3.train([photo], "RGGB").save(tmp_path / name)

@@ -75,34 +75,9 @@ def test_repair_finds_defects_and_spares_point_sources(name, width, rng):
     np.testing.assert_array_equal(np.isnan(lazy), marked)
 
 
-@pytest.mark.parametrize("as_mask", [False, True])
-def test_white_balance_from_a_grey_region(as_mask):
-    scene = np.full((60, 60, 3), (900.0, 100, 100))
-    region = slice(11, 30), slice(21, 40)
-    scene[region] = 500 * RESPONSE
-    mask = scene[..., 1] == 500
-    rgb = l3.render(BAYER.sample(scene), BAYER, white_balance=mask if as_mask else region)
-    assert np.ptp(rgb[20, 30]) < 1e-3 < rgb[50, 50, 0] - rgb[50, 50, 1]
-
-
-def test_the_illuminant_is_estimated_where_the_file_has_none(photo):
-    grey = np.repeat(photo[..., 1:2] ** 2, 3, axis=-1)
-    assert np.ptp(l3.render(BAYER.sample(grey * RESPONSE), BAYER).mean((0, 1))) < 0.01
-
-
 def test_a_clipped_band_does_not_disturb_the_others(photo):
     cube = photo * (400, 0, 400) + (0, 1023, 0)
     stuck = l3.demosaic(BAYER.sample(cube), BAYER, white_level=1023, noise=None)
     trusted = l3.demosaic(BAYER.sample(cube), BAYER, noise=None)
     np.testing.assert_allclose(stuck[..., 1], 1023, rtol=1e-4)
     assert np.abs(stuck - cube).mean() < np.abs(trusted - cube).mean()
-
-
-def test_polarisation():
-    cfa = l3.CFA.parse("polar")
-    angles = np.radians([float(name) for name in cfa.bands])
-    cube = np.full((40, 40, 4), 50 * (1 + 0.6 * np.cos(2 * (angles - np.radians(150)))))
-    result = l3.polarization(l3.baselines.bilinear(cfa.sample(cube), cfa))
-    np.testing.assert_allclose(result.data[9, 9, [0, 3, 4]], [100, 0.6, 150], rtol=1e-4)
-    with pytest.raises(l3.L3Error, match="not polarisers"):
-        l3.polarization(cube, "rgbw")

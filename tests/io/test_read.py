@@ -16,8 +16,9 @@ import tifffile
 import zarr
 
 import napari_l3 as l3
-from napari_l3.io.read import examine, save_sidecar
+from napari_l3.io.read import examine
 from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.save_sidecar import save_sidecar
 
 SIZE = {"width": 24, "height": 20}
 DATA = np.arange(480, dtype=np.uint16).reshape(20, 24)
