@@ -11,6 +11,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from napari_l3.pipeline.pipeline import model_of
+
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import datasets
@@ -111,9 +113,12 @@ def table(cfa):
 def multiply_adds_a_pixel(quality):
     """Those that the result needs: no padding, no halo, no square roots."""
     pipeline = l3.choose_pipeline(np.ones((4, 4)), BAYER, quality=quality)
-    bank = pipeline._bank
+    bank = model_of(pipeline).bank
     blends = sum(
-        a.size for b in pipeline._blends for a in b.arrays().values() if a.dtype.kind == "f"
+        a.size
+        for b in model_of(pipeline).blends
+        for a in b.arrays().values()
+        if a.dtype.kind == "f"
     )
     return (bank.weights[0, 0, 0].size + blends) / 4 + bank.classifier.guide_weights[0, 0].size
 

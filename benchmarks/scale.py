@@ -73,8 +73,9 @@ def view():
 
     def draw():
         """Fetch what the view needs, as napari does on drawing, and then paint it once."""
-        viewer.window._qt_viewer.canvas.on_draw(None)
-        viewer.window._qt_viewer.canvas.native.repaint()
+        canvas = viewer.window._qt_viewer.canvas  # noqa: SLF001 (napari has no public way to draw)
+        canvas.on_draw(None)
+        canvas.native.repaint()
         QApplication.processEvents()
 
     def pan(step):

@@ -10,8 +10,10 @@ from itertools import islice, product
 import numpy as np
 import training_scenes
 
-from napari_l3 import CFA, Pipeline
+from napari_l3 import CFA
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.geometry import Geometry
+from napari_l3.pipeline.pipeline import make_pipeline
 from napari_l3.pipeline.shipped import SHIPPED_CFAS, shipped_path
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.fit_bank import fit_bank
@@ -40,7 +42,7 @@ def build(photos, name, *, radius, steps, crops=5000, **scenes):
     recipe = BlendRecipe(steps=steps, error_floor=2e-5)
     blends = fit_blends(design, bank, examples, recipe, np.random.default_rng(0))
     record = {"method": "shipped", "photos": len(photos), "crops": crops, "steps": steps}
-    return Pipeline(cfa=cfa, bands=cfa.bands, training=record, _bank=bank, _blends=blends)
+    return make_pipeline(BankModel(bank, blends), training=record)
 
 
 def compact(bank):

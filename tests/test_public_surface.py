@@ -1,12 +1,16 @@
-"""Names, arguments, flags and command ids are a promise: public_surface.txt may only grow.
+"""Names, arguments, flags and command ids are a promise.
 
-To record additions, run ``python tests/test_public_surface.py``.
+public_surface.txt is today's surface, so that an addition is a visible step: record one with
+``python tests/test_public_surface.py``. That never touches released/, which has a copy of the file
+for each release.
 """
 
+import hashlib
 import importlib
 import inspect
 from pathlib import Path
 
+import pytest
 import typer
 import yaml
 
@@ -14,6 +18,8 @@ import napari_l3
 from napari_l3.cli import app
 
 PINNED = Path(__file__).with_name("public_surface.txt")
+RELEASED = {"f5b38d9": "ba39c92a2ca4397cae73dd294c27370b6538d3716f65ac4cbfa1e6135b68976e"}
+"""The digest of each release's surface."""
 PACKAGES = "", ".baselines", ".metrics", ".plugin", ".restoration", ".simulation", ".spectral"
 
 
@@ -44,7 +50,8 @@ def surface():
     for name, value in public_objects():
         lines[name] = list(parameters(value))
         if inspect.isclass(value):
-            for member, function in vars(value).items():
+            own = [base for base in value.__mro__ if base.__module__.startswith("napari_l3")]
+            for member, function in (item for base in own for item in vars(base).items()):
                 if not member.startswith("_") and inspect.isroutine(function):
                     bound = getattr(value, member)
                     lines[f"{name}.{member}"] = list(parameters(bound)) if callable(bound) else []
@@ -58,6 +65,16 @@ def surface():
 
 def test_the_surface_is_the_pinned_one():
     assert surface() == PINNED.read_text("utf-8").splitlines()
+
+
+@pytest.mark.parametrize(("release", "digest"), RELEASED.items())
+def test_what_was_released_still_holds(release, digest):
+    lines = (PINNED.parent / "released" / f"{release}.txt").read_text("utf-8").splitlines()
+    assert hashlib.sha256("\n".join(lines).encode()).hexdigest() == digest
+    today = {name: parts for name, *parts in map(str.split, surface())}
+    for name, *parts in map(str.split, lines):
+        assert name in today
+        assert set(parts) <= set(today[name]), name
 
 
 def test_the_reference_names_everything():

@@ -23,6 +23,7 @@ from .pipeline.pipeline import Pipeline as Pipeline
 from .processing.compare_sensors import compare_sensors as compare_sensors
 from .processing.demosaic import demosaic as demosaic
 from .processing.polarization import polarization as polarization
+from .processing.reconstruct import reconstruct as reconstruct
 from .processing.render import render as render
 from .sensor.cfa import CFA as CFA
 from .sensor.frames import Cube as Cube

@@ -108,7 +108,7 @@ def test_the_stored_sidecar(dump):
     ("change", "words"),
     [
         ({"version": 2}, "Upgrade"),
-        ({"format": "x"}, "no sidecar"),
+        ({"format": "x"}, "no napari-l3 sidecar"),
         ({"hints": {"w": 1}}, "json.*w="),
     ],
 )
@@ -173,7 +173,7 @@ def test_a_file_cut_anywhere_is_refused_or_right(name, save, tmp_path):
 
 
 def test_camera_raw_needs_no_heavy_library(tmp_path):
-    code = "import sys, napari_l3.io.reading, napari_l3.io.readers.camera_raw; print(*sys.modules)"
+    code = "import sys, napari_l3.io.read, napari_l3.io.readers.camera_raw; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

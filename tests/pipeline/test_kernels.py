@@ -5,10 +5,11 @@ import pytest
 from scipy import ndimage
 
 from napari_l3 import CFA
-from napari_l3.pipeline.bank import FilterBank, count_classes
+from napari_l3.pipeline.bank.filter_bank import FilterBank, count_classes
 from napari_l3.pipeline.classifiers.base import SingleClass
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
+from napari_l3.pipeline.pipeline import model_of
 from napari_l3.pipeline.shipped import find_shipped
 from napari_l3.pipeline.tile import Scale, Tile
 from napari_l3.pipeline.tone import Tone
@@ -43,7 +44,7 @@ def test_filter_step(name, side, outputs, rng):
 
 
 def test_structure_tensor(rng):
-    classifier = find_shipped(CFA.parse("RGGB"))._bank.classifier
+    classifier = model_of(find_shipped(CFA.parse("RGGB"))).bank.classifier
     geometry, halo = classifier.geometry, classifier.halo
     window = rng.random((20 + 2 * halo, 40 + 2 * halo))
     y, x = np.indices(window.shape)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_l3 as l3
+from napari_l3.pipeline.pipeline import bind, model_of, revised
 from napari_l3.pipeline.tone import Tone
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import pad_image
@@ -22,7 +23,7 @@ def trained(name):
     bands = len(cfa.bands)
     cube = ndimage.gaussian_filter(np.random.default_rng(0).random((90, 90, bands)), 1)
     pipeline = l3.train([cube * 900], cfa, noise=l3.NoiseModel(2, 0.1))
-    return replace(pipeline, _tone=Tone(np.linspace(1, 2, bands), 0.05))
+    return revised(pipeline, replace(model_of(pipeline), tone=Tone(np.linspace(1, 2, bands), 0.05)))
 
 
 def random_mosaic(name, shape, seed=0):
@@ -40,7 +41,7 @@ def test_tiled_equals_untiled_bit_for_bit(name, height, width, tall, wide, holes
     if holes:
         mosaic.data[::7, ::5] = np.nan
     whole, tile = pipeline.apply(mosaic), (max(tall, height // 5), max(wide, width // 5))
-    tiled = map_tiles(replace(pipeline._operation(mosaic), tile=tile), mosaic.data)
+    tiled = map_tiles(replace(bind(pipeline, mosaic).values(), tile=tile), mosaic.data)
     lazy = pipeline.apply(replace(mosaic, data=da.from_array(mosaic.data, tile)))
     assert (whole.shape, whole.dtype) == ((height, width, len(pipeline.bands)), np.float32)
     np.testing.assert_array_equal(tiled, whole)

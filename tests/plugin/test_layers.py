@@ -7,7 +7,7 @@ import zarr
 from napari.components import ViewerModel
 
 import napari_l3 as l3
-from napari_l3.pipeline.runner import Runner
+from napari_l3.pipeline.bank.runner import Runner
 from napari_l3.plugin import layers
 from napari_l3.plugin.writers import write_image
 from napari_l3.processing.plan import make_plan

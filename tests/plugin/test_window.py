@@ -95,7 +95,7 @@ def test_every_panel_fits_explains_itself_and_survives_an_empty_viewer(user, vie
         user.app.processEvents()
         assert panel.title == widget.display_name
         assert [each for each in fields(panel) if not each.tooltip and each is not panel.bar] == []
-        for button in panel._buttons if panel.title != "Design a sensor" else ():
+        for button in panel.buttons if panel.title != "Design a sensor" else ():
             panel.say("")
             button.native.click()
             assert user.wait(panel).endswith(".")

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_l3 as l3
+from napari_l3.pipeline.classifiers.symmetry import patch_symmetries, pattern_symmetries
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.symmetry import patch_symmetries, pattern_symmetries
+from napari_l3.pipeline.pipeline import model_of
 from napari_l3.training.fitters.thesis import ThesisFitter
 from napari_l3.training.from_labels import predict_labels, train_from_labels
 
@@ -56,7 +57,7 @@ def test_tiling_changes_nothing(classifier, cfa, top, left, chunk):
 
 @pytest.mark.parametrize("classifier", FITTERS[1:])
 def test_a_tree_that_does_not_fit_is_refused(classifier):
-    classes = trained(classifier)._bank.classifier
+    classes = model_of(trained(classifier)).bank.classifier
     with pytest.raises(l3.L3Error, match="do not fit"):
         replace(classes, directions=classes.directions[..., :-1, :], cuts=classes.cuts[..., :-1])
 

@@ -3,7 +3,9 @@ import pytest
 
 import napari_l3 as l3
 from napari_l3.metrics.rmse_snr_psnr import color_psnr
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.geometry import Geometry
+from napari_l3.pipeline.pipeline import make_pipeline
 from napari_l3.training.examples import Example
 from napari_l3.training.fit_bank import fit_bank
 from napari_l3.training.statistics import Design
@@ -34,7 +36,7 @@ def test_an_affine_relation_is_recovered(rng):
     target = (2 * mosaic - np.roll(mosaic, 1, 0) + 7)[..., None]
     design = Design(Geometry.default(cfa, 1, 4), 1, sensor_bands=False, affine=True)
     bank = fit_bank(design, [Example(mosaic, target)], "global")
-    result = l3.Pipeline(cfa=cfa, bands=("out",), _bank=bank).apply(mosaic)
+    result = make_pipeline(BankModel(bank), bands=("out",)).apply(mosaic)
     np.testing.assert_allclose(result[1:], target[1:], atol=0.05)
 
 

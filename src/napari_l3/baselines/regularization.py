@@ -13,11 +13,12 @@ from scipy import ndimage
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
-from napari_l3.pipeline.bank import FilterBank, count_classes
+from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.bank.filter_bank import FilterBank, count_classes
 from napari_l3.pipeline.classifiers.base import SingleClass
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import Pipeline, bind, make_pipeline
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
@@ -67,12 +68,8 @@ def regularized_pipeline(cfa: CFA | str, *, snr: float = math.inf, blur: float =
     weights = _solve(geometry, snr, blur)
     weights = weights[:, :, None].repeat(count_classes(classifier), axis=2).astype(np.float32)
     zeros = np.zeros_like(weights[..., 0, :])
-    return Pipeline(
-        cfa=cfa,
-        bands=cfa.bands,
-        training={"method": "regularized", "blur": float(blur)},
-        _bank=FilterBank(classifier, weights, zeros, zeros, sensor_bands=True),
-    )
+    model = BankModel(FilterBank(classifier, weights, zeros, zeros, sensor_bands=True))
+    return make_pipeline(model, training={"method": "regularized", "blur": float(blur)})
 
 
 def regularized(
@@ -82,13 +79,14 @@ def regularized(
     noise: NoiseModel | None = None,
     blur: float = 0.0,
     adaptive: bool = True,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """Regularised demosaicking, denoising and deblurring. Shapes and units are `demosaic`'s.
 
     `blur` is the standard deviation in pixels of a Gaussian blur to undo. The `adaptive` step
     then smooths along edges and not across them (6.4.2).
     """
+    progress = as_progress(progress)
     mosaic = as_mosaic(frame, cfa)
     cfa, black, snr = mosaic.require_cfa(), mosaic.black_sites(), math.inf
     check_noise(noise)
@@ -99,7 +97,7 @@ def regularized(
     pipeline = regularized_pipeline(cfa, snr=snr, blur=blur)
     if not adaptive:
         return pipeline.apply(mosaic, progress=progress)
-    reach = pipeline._operation(replace(mosaic, data=np.zeros((1, 1), np.float32))).halo
+    reach = bind(pipeline, replace(mosaic, data=np.zeros((1, 1), np.float32))).values().halo
     step = reach + _ADAPTIVE_REACH + len(_BAND_PENALTY) - 1 + math.ceil(3 * blur)
     halo = reach + _ADAPTIVE_STEPS * step
     operation = LocalOperation(

@@ -83,7 +83,7 @@ def _level(frame: F, dark: Reference, light: Reference, keep_units: bool) -> tup
         black = _reference("dark frame", dark, frame, lazy)
     elif isinstance(frame, Mosaic):
         black = _by_site(frame.black_sites(), data)
-    signal, ceiling, factor = data.astype(np.float32) - black, Survey(frame).ceiling, 1.0
+    signal, ceiling, factor = data.astype(np.float32) - black, frame.ceiling, 1.0
     if dark is not None and frame.white_level is not None:
         ceiling = frame.white_level - float(Survey(_bare(frame, black)).colors.mean())
     if light is not None:

@@ -49,12 +49,6 @@ class Survey:
         finite = np.isfinite(colors.sum(axis=1))
         return colors[finite] if finite.any() else np.zeros_like(colors[:1])
 
-    @property
-    def ceiling(self) -> float | None:
-        """The level at which the sensor clips, where the frame says."""
-        white, black = self.frame.white_level, self.frame.black_level
-        return None if white is None else white - float(np.max(0 if black is None else black))
-
     @cached_property
     def gains(self) -> np.ndarray:
         """Gains that make the bands' means alike, which is how filters expect them."""

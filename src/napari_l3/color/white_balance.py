@@ -43,7 +43,9 @@ def _region_gains(frame: Mosaic | Cube, region: Any) -> np.ndarray:
         if mask is not None:
             data = np.where(mask[box][..., None] if cube else mask[box], data, np.nan)
         survey = Survey(replace(frame, data=data))
-        colors = survey.colors[survey.colors.max(axis=1) < 0.98 * (survey.ceiling or math.inf)]
+        colors = survey.colors[
+            survey.colors.max(axis=1) < 0.98 * (survey.frame.ceiling or math.inf)
+        ]
         if len(colors) and (levels := colors.mean(axis=0, dtype=float)).min() > 0:
             return levels.max() / levels
     raise L3Error("The grey region is too small, black or clipped. Choose a larger, lit, grey one.")

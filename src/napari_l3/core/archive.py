@@ -6,7 +6,6 @@ import math
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from napari_l3.core.atomic import PathLike, atomic_file
 from napari_l3.core.errors import L3Error
+from napari_l3.core.stored_format import NewerVersion, StoredFormat
 
 T = TypeVar("T")
 
@@ -34,18 +34,14 @@ _DAMAGE = (
 )
 
 
-@dataclass(frozen=True)
-class ArchiveFormat:
-    """One kind of stored file, and the newest version that this release knows."""
-
-    name: str
-    version: int
+class ArchiveFormat(StoredFormat):
+    """A stored format whose files are archives."""
 
     def save(
         self, path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
         """Write atomically. Equal contents give equal bytes."""
-        text = json.dumps({"format": self.name, "version": self.version, **header}, indent=1)
+        text = json.dumps({**self.mark(), **header}, indent=1)
         with atomic_file(path, overwrite=True) as temporary, zipfile.ZipFile(temporary, "w") as out:
             out.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED)
             for name, array in arrays.items():
@@ -67,24 +63,29 @@ class ArchiveFormat:
                 if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                     raise ValueError("it unpacks to more than 2 GiB")
                 header = json.loads(archive.read(_HEADER))
-                if header["format"] != self.name:
-                    raise ValueError(f"it holds a {header['format']}")
-                if header["version"] < 1:
-                    raise ValueError(f"there is no version {header['version']}")
-                if header["version"] <= self.version:
-                    members = (name for name in archive.namelist() if name.endswith(".npy"))
-                    return build(
-                        header, {name[:-4]: _parse(archive.read(name)) for name in members}
-                    )
+                self.check(header, source)
+                members = (name for name in archive.namelist() if name.endswith(".npy"))
+                return build(header, {name[:-4]: _parse(archive.read(name)) for name in members})
+        except NewerVersion:
+            raise
         except _DAMAGE as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise L3Error(
                 f"{source} is damaged or is no {self.name} ({cause}). Copy or save it again."
             ) from error
-        raise L3Error(
-            f"{source} has format version {header['version']}, newer than the {self.version} "
-            "that this release reads. Upgrade napari-l3."
-        )
+
+
+def array_group(arrays: Mapping[str, np.ndarray], folder: str) -> dict[str, np.ndarray]:
+    """The arrays of an archive that lie in `folder`, by their names within it."""
+    prefix = f"{folder}/"
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+
+
+def narrowed(array: np.ndarray) -> np.ndarray:
+    """`array` in half precision, if that loses nothing."""
+    with np.errstate(over="ignore"):
+        half = array.astype(np.float16)
+    return half if np.array_equal(half, array) else array
 
 
 def _parse(content: bytes) -> np.ndarray:

@@ -1,13 +1,29 @@
-"""The error that a user's mistake raises."""
+"""The error that a user's mistake raises, and the warning that a doubtful input gives."""
 
+import inspect
+import warnings
 from collections.abc import Collection
+
+_LIBRARY = "napari_l3", "functools", "contextlib", "dataclasses"
 
 
 class L3Error(Exception):
     """Base of every error that a user can cause. Its message names the cause and the cure."""
 
 
+class L3Warning(UserWarning):
+    """The work goes on, but its values may be wrong. The message names the cause and the cure."""
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Raise unless the option `name` holds one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise L3Error(f"Unknown {name} {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def warn(message: str) -> None:
+    """Warn of something that may make values wrong, at the line of the user's own call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, L3Warning, stacklevel=level)

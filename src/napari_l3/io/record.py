@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from napari_l3 import __version__
-from napari_l3.core.errors import L3Error
-from napari_l3.sensor.cfa import CFA
+from napari_l3.core.stored_format import StoredFormat
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 
 RECORD_KEY = "napari-l3"
 SOFTWARE = f"napari-l3 {__version__}"
-_FORMAT, _VERSION = "napari-l3 image", 1
+_FORMAT = StoredFormat("napari-l3 image", 1)
 _FACTS = sorted(
     {each.name for kind in (Cube, Mosaic) for each in fields(kind)} - {"data", "source"}
 )
@@ -27,14 +27,14 @@ def make_record(frame: Mosaic | Cube) -> dict[str, Any]:
     """The known facts about `frame`, as plain JSON values."""
     facts = {name: getattr(frame, name, None) for name in _FACTS}
     if frame.cfa is not None:
-        facts["cfa"] = {"pattern": frame.cfa.pattern, "bands": frame.cfa.bands}
+        facts["cfa"] = store_cfa(frame.cfa)
     made = {"software": SOFTWARE} | ({"source": frame.source.name} if frame.source else {})
     earlier = frame.metadata.get("l3")
     facts["metadata"] = {
         **frame.metadata,
         "l3": made | (earlier if isinstance(earlier, dict) else {}),
     }
-    head = {"format": _FORMAT, "version": _VERSION, "kind": type(frame).__name__.lower()}
+    head = _FORMAT.mark() | {"kind": type(frame).__name__.lower()}
     known = {name: value for name, value in facts.items() if value is not None}
     text = json.dumps(head | known, default=_plain, skipkeys=True)
     return json.loads(text, parse_constant=lambda name: None)
@@ -43,16 +43,10 @@ def make_record(frame: Mosaic | Cube) -> dict[str, Any]:
 def record_facts(record: str | Mapping[str, Any]) -> dict[str, Any]:
     """The attributes of a frame that `record` holds. Damage raises `ValueError`."""
     found = json.loads(record) if isinstance(record, str) else record
-    if not isinstance(found, Mapping) or found.get("format") != _FORMAT:
-        raise ValueError(f"its {RECORD_KEY} record is of another kind")
-    if found.get("version") != _VERSION:
-        raise L3Error(
-            f"The image has format version {found.get('version')}, and this release reads "
-            f"{_VERSION}. Upgrade napari-l3."
-        )
+    _FORMAT.check(found, "The image")
     facts = {name: found[name] for name in _FACTS if name in found}
     if "cfa" in facts:
-        facts["cfa"] = CFA(**facts["cfa"])
+        facts["cfa"] = restore_cfa(facts["cfa"])
     return facts | {name: tuple(facts[name]) for name in ("pixel_size", "axes") if name in facts}
 
 

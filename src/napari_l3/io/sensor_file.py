@@ -10,15 +10,17 @@ import numpy as np
 
 from napari_l3.core.atomic import PathLike, atomic_file
 from napari_l3.core.errors import L3Error
+from napari_l3.core.stored_format import StoredFormat
 from napari_l3.io.read import existing_path, read
 from napari_l3.io.read_spectra import read_spectra
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.text import read_text
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 from napari_l3.simulation.sensor import Sensor
 
-_FORMAT, _VERSION = "napari-l3 sensor", 1
+_FORMAT = StoredFormat("napari-l3 sensor", 1)
 _UNITS = {
     "pixel_width": "micrometres",
     "dark_voltage": "volts a second",
@@ -48,14 +50,13 @@ def read_sensor(path: PathLike) -> Sensor:
         given = tomllib.loads(read_text(source))
     except tomllib.TOMLDecodeError as error:
         raise L3Error(f"{source} is not valid TOML: {error}. Correct that line.") from error
-    version = given.pop("version", None)
-    if given.pop("format", None) != _FORMAT or not isinstance(version, int) or version < 1:
-        raise L3Error(f'{source} must start with format = "{_FORMAT}" and version = {_VERSION}.')
-    if version > _VERSION:
+    try:
+        _FORMAT.check(given, source)
+    except ValueError as error:
         raise L3Error(
-            f"{source} has format version {version}, newer than the {_VERSION} that this "
-            "release reads. Upgrade napari-l3."
-        )
+            f"{source} must start with {' and '.join(_entries(_FORMAT.mark()))}."
+        ) from error
+    del given["format"], given["version"]
     known = [field.name for field in fields(Sensor)] + ["peak_efficiency"]
     if unknown := [key for key in given if key not in known]:
         raise L3Error(f"{source} has the unknown key {unknown[0]!r}. Use: {', '.join(known)}.")
@@ -69,7 +70,7 @@ def read_sensor(path: PathLike) -> Sensor:
 def write_sensor(path: PathLike, sensor: Sensor, *, overwrite: bool = False) -> None:
     """Write `sensor` as one self-contained file, with every setting and its unit."""
     cfa, curves = sensor.cfa, sensor.sensitivities
-    lines = [f'format = "{_FORMAT}"', f"version = {_VERSION}", ""]
+    lines = [*_entries(_FORMAT.mark()), ""]
     for name in (field.name for field in fields(Sensor) if field.name != "sensitivities"):
         if name == "cfa":
             lines.append(f"cfa = {_spell_cfa(cfa)}")
@@ -87,7 +88,7 @@ def write_sensor(path: PathLike, sensor: Sensor, *, overwrite: bool = False) -> 
 def _build(given: dict[str, Any], folder: Path) -> Sensor:
     """Files that the sensor names lie relative to `folder`."""
     if isinstance(given.get("cfa"), dict):
-        given["cfa"] = CFA(**given["cfa"])
+        given["cfa"] = restore_cfa(given["cfa"])
     if isinstance(given.get("psf"), str):
         given["psf"] = _read_psf(folder / given["psf"])
     curves, peak = given.get("sensitivities"), given.pop("peak_efficiency", None)
@@ -116,9 +117,9 @@ def _spell(value: Any) -> str:
 
 
 def _spell_cfa(cfa: CFA) -> str:
-    try:
-        if CFA.parse(str(cfa)) == cfa:
-            return _spell(str(cfa))
-    except L3Error:
-        pass
-    return f"{{ pattern = {_spell(cfa.pattern)}, bands = {_spell(cfa.bands)} }}"
+    stored = store_cfa(cfa, as_text=True)
+    return _spell(stored) if isinstance(stored, str) else f"{{ {', '.join(_entries(stored))} }}"
+
+
+def _entries(table: dict[str, Any]) -> list[str]:
+    return [f"{name} = {_spell(value)}" for name, value in table.items()]

@@ -9,13 +9,14 @@ import numpy as np
 
 from napari_l3.core.atomic import PathLike, atomic_file
 from napari_l3.core.errors import L3Error
+from napari_l3.core.stored_format import StoredFormat
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.hints import parse_hints
 from napari_l3.io.readers.text import read_text
 from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 
-_FORMAT = "napari-l3 sidecar"
-_VERSION = 1
+_FORMAT = StoredFormat("napari-l3 sidecar", 1)
 _NOT_SAVED = "lazy", "sidecar"
 
 
@@ -37,8 +38,7 @@ def write_sidecar(path: Path, hints: dict[str, Any], *, folder: bool, overwrite:
 
     def plain(value: Any) -> Any:
         if isinstance(value, CFA):
-            spelt = {"pattern": value.pattern, "bands": value.bands}
-            return str(value) if _spells(str(value), value) else spelt
+            return store_cfa(value, as_text=True)
         if isinstance(value, Path):
             value = value.absolute()
             inside = value.is_relative_to(target.parent)
@@ -48,7 +48,7 @@ def write_sidecar(path: Path, hints: dict[str, Any], *, folder: bool, overwrite:
         raise L3Error(f"A sidecar cannot hold {value!r}. Give plain numbers, text and lists.")
 
     saved = {name: value for name, value in hints.items() if name not in _NOT_SAVED}
-    document = {"format": _FORMAT, "version": _VERSION, "hints": saved}
+    document = _FORMAT.mark() | {"hints": saved}
     text = json.dumps(document, indent=1, default=plain)
     with atomic_file(target, overwrite=overwrite) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
@@ -60,28 +60,14 @@ def read_sidecar(path: PathLike) -> dict[str, Any]:
     source = Path(path)
     with naming_damage(source):
         document = json.loads(read_text(source))
-        if document["format"] != _FORMAT or document["version"] < 1:
-            raise ValueError("it is no sidecar")
-        if document["version"] > _VERSION:
-            raise L3Error(
-                f"{source} has format version {document['version']}, newer than the {_VERSION} "
-                "that this release reads. Upgrade napari-l3."
-            )
+        _FORMAT.check(document, source)
         saved = {name: value for name, value in document["hints"].items() if name not in _NOT_SAVED}
         try:
             if isinstance(saved.get("cfa"), dict):
-                saved["cfa"] = CFA(**saved["cfa"])
+                saved["cfa"] = restore_cfa(saved["cfa"])
             hints = parse_hints(saved)
         except L3Error as error:
             raise L3Error(f"In {source}: {error}") from error
     if "calibration" in hints:
         hints["calibration"] = source.parent / hints["calibration"]
     return hints
-
-
-def _spells(text: str, cfa: CFA) -> bool:
-    """Text loses an unusual order of bands, and names with spaces."""
-    try:
-        return CFA.parse(text) == cfa
-    except L3Error:
-        return False

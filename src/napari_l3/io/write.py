@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.atomic import PathLike
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.io.writers.job import Job, has_rgb_bands
 from napari_l3.io.writers.origins import files_behind
 from napari_l3.io.writers.targets import check_output
@@ -25,7 +25,7 @@ def write(
     rescale: bool | None = None,
     overwrite: bool = False,
     workers: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> None:
     """Save an image with all that is known about it. The file appears whole or not at all.
 
@@ -59,6 +59,7 @@ def write(
     ...     tifffile.imread(f"{folder}/a.tif").tolist()
     [[0, 8, 255]]
     """
+    progress = as_progress(progress)
     frame = image if isinstance(image, Cube | Mosaic) else _as_frame(image)
     inputs = frame.source, *files_behind(frame.data)
     target, format = check_output(path, inputs, overwrite=overwrite)

@@ -35,9 +35,9 @@ class Script:
 
     def __init__(self) -> None:
         self.progress: Progress = silent
-        self._lines: list[str] = []
-        self._layers: list[Layer] = []
-        self._values: dict[str, Any] = {}
+        self.lines: list[str] = []
+        self.layers: list[Layer] = []
+        self.values: dict[str, Any] = {}
 
     def call(self, name: str, function: str, /, *args: Any, **options: Any) -> Any:
         """Run ``name = function(*args, **options)``, with progress, and write it down."""
@@ -57,12 +57,12 @@ class Script:
 
     def bind(self, name: str, value: Any, expression: str) -> Any:
         """Write down ``name = expression``. Later lines then call `value` by that name."""
-        self._lines.append(f"{name} = {expression}" if name else expression)
+        self.lines.append(f"{name} = {expression}" if name else expression)
         return self.rebind(name, value)
 
     def rebind(self, name: str, value: Any) -> Any:
         """Let `name` stand for `value`, or names with commas for its items, with no new line."""
-        self._values |= dict(zip(name.split(", "), value if "," in name else [value], strict=True))
+        self.values |= dict(zip(name.split(", "), value if "," in name else [value], strict=True))
         return value
 
     def frame(self, name: str, layer: Layer, band_axis: int | None = None) -> Mosaic | Cube:
@@ -74,20 +74,20 @@ class Script:
 
     def extend(self, earlier: "Script") -> None:
         """Start with the lines of the run that this one builds on."""
-        self._lines, self._layers = [*earlier._lines], [*earlier._layers]
-        self._values = dict(earlier._values)
+        self.lines, self.layers = [*earlier.lines], [*earlier.layers]
+        self.values = dict(earlier.values)
 
     def spell(self, value: Any) -> str:
         """`value` as Python."""
         if value is None or type(value) in (bool, int, float, str):
             return repr(value)
-        for name, known in self._values.items():
+        for name, known in self.values.items():
             if name and known is value:
                 return name
         if isinstance(value, Layer):
             # Its name is filled in when the script is shown, since it may change.
-            self._layers.append(value)
-            return f"\0{len(self._layers) - 1}\0"
+            self.layers.append(value)
+            return f"\0{len(self.layers) - 1}\0"
         if isinstance(value, list):
             return f"[{', '.join(map(self.spell, value))}]"
         if isinstance(value, dict):
@@ -99,16 +99,16 @@ class Script:
         return repr(str(value) if isinstance(value, Path | CFA) else value)
 
     def __str__(self) -> str:
-        code = "\n".join(self._lines)
+        code = "\n".join(self.lines)
         imports = [line for root, line in _IMPORTS.items() if re.search(rf"\b{root}[.(]", code)]
         code = re.sub(
-            "\0(\\d+)\0", lambda found: f"viewer.layers[{self._layers[int(found[1])].name!r}]", code
+            "\0(\\d+)\0", lambda found: f"viewer.layers[{self.layers[int(found[1])].name!r}]", code
         )
         return "\n".join([*imports, "", code]).strip()
 
     def _find(self, function: str) -> Callable:
         root, _, rest = function.partition(".")
-        found: Any = (_ROOTS | self._values)[root]
+        found: Any = (_ROOTS | self.values)[root]
         return attrgetter(rest)(found) if rest else found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from napari_l3.baselines.interpolation import bilinear
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.metrics.cielab import s_cielab
 from napari_l3.metrics.rmse_snr_psnr import rmse, snr
 from napari_l3.metrics.spectral_scores import spectral_angle
@@ -79,7 +79,7 @@ def compare_sensors(
     methods: Sequence[str] = ("basic", "hashed"),
     output: str = "xyz",
     illuminant: Illuminant = "D65",
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Comparison:
     """Train each sensor at each luminance, and score it on scenes that it has not seen.
 
@@ -106,6 +106,7 @@ def compare_sensors(
     >>> l3["snr"] > basic["snr"]
     True
     """
+    progress = as_progress(progress)
     check_choice("output", output, ("xyz", "reflectance"))
     methods = [methods] if isinstance(methods, str) else list(methods)
     for method in methods or [""]:

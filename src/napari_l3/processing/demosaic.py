@@ -2,7 +2,10 @@
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.core.arrays import Array
-from napari_l3.processing.plan import make_plan
+from napari_l3.core.atomic import PathLike
+from napari_l3.core.progress import Progress, silent
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.processing.plan import run_plan
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 
@@ -16,6 +19,8 @@ def demosaic(
     linear: bool | None = None,
     white_level: float | None = None,
     workers: int | None = None,
+    pipeline: Pipeline | PathLike | None = None,
+    progress: Progress | None = silent,
 ) -> Array:
     """The sensor's own bands at every pixel, less the black level, in the input's units.
 
@@ -36,6 +41,10 @@ def demosaic(
         The value at which the sensor clips. A clipped band then does not tint the others.
     workers : int, optional
         Threads for NumPy data; by default one a core.
+    pipeline : Pipeline or path, optional
+        Replaces the automatic choice. Under ``noise="auto"`` it keeps its own noise.
+    progress : callable, optional
+        Receives the fraction done.
 
     Returns
     -------
@@ -47,7 +56,14 @@ def demosaic(
     >>> demosaic([[8, 4], [4, 2]], "RGGB")[0, 0].round().tolist()
     [8.0, 4.0, 2.0]
     """
-    plan = make_plan(
-        frame, cfa, quality=quality, noise=noise, linear=linear, white_level=white_level
-    )
-    return plan.run(workers=workers).data
+    return run_plan(
+        frame,
+        cfa,
+        pipeline=pipeline,
+        quality=quality,
+        noise=noise,
+        linear=linear,
+        white_level=white_level,
+        workers=workers,
+        progress=progress,
+    ).data

@@ -19,10 +19,10 @@ from napari_l3.color.white_balance import WhiteBalance, with_white_balance
 from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.load import load
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, bind, model_of
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
@@ -30,11 +30,15 @@ from napari_l3.sensor.frames import Cube, Mosaic, cube_from, with_facts
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.stokes import polarization_names, polarization_values
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
+from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.training.choose_pipeline import pipeline_for
 
 OUTPUTS = "srgb", "bands", "polarization"
 _RESPONSE_CROPS = 12
+"""Enough of the survey's crops to fit an affine map of colours, in a few milliseconds."""
+_LEARNING_SHARE = 0.8
+"""Where filters are learned from a frame of a few Mpx, that is about this share of the time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,8 @@ class Plan:
         None for a cube.
     brighten : bool
         Whether the picture of a dim frame is brightened.
+    corrections : tuple of str
+        The names of the corrections that `frame` has had.
     """
 
     frame: Mosaic | Cube
@@ -56,6 +62,7 @@ class Plan:
     pipeline: Pipeline | None
     output: str = "bands"
     brighten: bool = True
+    corrections: tuple[str, ...] = ()
 
     def run(self, *, workers: int | None = None, progress: Progress = silent) -> Cube:
         """The result, as the sensor lies. It is lazy if the frame's data is."""
@@ -69,7 +76,7 @@ class Plan:
             black = np.asarray(0 if frame.black_level is None else frame.black_level, np.float32)
             operation = pointwise_operation(partial(_less_black, black, ceilings), len(self._names))
         else:
-            operation = self.pipeline._operation(frame, ceilings)
+            operation = bind(self.pipeline, frame, ceilings).values()
         if self._finish is None:
             return operation
         return operation.then(self._finish, len(self.band_names))
@@ -88,14 +95,19 @@ class Plan:
         if pipeline is not None:
             noise = pipeline.noise and asdict(pipeline.noise)
             made |= {"cfa": str(frame.cfa), "noise": noise, "training": pipeline.training}
-        facts: dict[str, Any] = {"band_names": self.band_names, "metadata": {"l3": made}}
+        if self.corrections:
+            made["corrections"] = list(self.corrections)
+        if earlier := frame.metadata.get("l3"):
+            made["earlier"] = earlier
+        metadata = frame.metadata | {"l3": made}
+        facts: dict[str, Any] = {"band_names": self.band_names, "metadata": metadata}
         if self.output == "srgb":
             facts |= {"white_level": 1, "linear": False}
         elif self.output == "bands":
             facts |= {"linear": self._linear, "wavelengths": self._wavelengths}
             if self._own_bands:
                 facts |= {"white_balance": frame.white_balance, "color_matrix": frame.color_matrix}
-                facts["white_level"] = self.survey.ceiling
+                facts["white_level"] = self.frame.ceiling
         return cube_from(frame, data, **facts)
 
     @property
@@ -115,7 +127,7 @@ class Plan:
             self._names,
             self._wavelengths,
             linear=self._linear,
-            ceiling=self.survey.ceiling if own else None,
+            ceiling=self.frame.ceiling if own else None,
             white_balance=self.frame.white_balance if own else np.ones(len(self._names)),
             color_matrix=self.frame.color_matrix if own else None,
             brighten=self.brighten,
@@ -129,11 +141,11 @@ class Plan:
 
     @property
     def _own_bands(self) -> bool:
-        return self.pipeline is None or self.pipeline._bank.sensor_bands
+        return self.pipeline is None or model_of(self.pipeline).sensor_bands
 
     @property
     def _linear(self) -> bool:
-        return self.frame.linear and not (self.pipeline and self.pipeline._encoded_output)
+        return self.frame.linear and not (self.pipeline and model_of(self.pipeline).encoded_output)
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -161,7 +173,7 @@ class Plan:
         assert self.pipeline is not None
         cfa, crops = self.frame.cfa or self.pipeline.cfa, self.survey.crops
         crops = crops[:: 1 + len(crops) // _RESPONSE_CROPS]
-        tone = self.pipeline._tone or Tone.plain(len(cfa.bands))
+        tone = model_of(self.pipeline).tone or Tone.plain(len(cfa.bands))
         outputs = np.moveaxis(self.pipeline.apply(Mosaic(crops, cfa)), -1, 0)
         outputs = cell_means(outputs, CFA(0 * cfa.pattern)).reshape(len(outputs), -1).T
         colors = tone.compress(cell_means(crops, cfa)).reshape(-1, len(cfa.bands))
@@ -220,9 +232,35 @@ def make_plan(
             )
         elif noise != "auto":
             pipeline = pipeline.with_noise(resolve_noise(noise, survey))
-    plan = Plan(frame, survey, pipeline, output, brighten=facts.get("white_level") is None)
+    references = {"dark": dark, "flat": flat, "white_reference": white_reference}
+    applied = [name for name, given in references.items() if given is not None] + ["repair"] * bool(
+        repair
+    )
+    plan = Plan(frame, survey, pipeline, output, facts.get("white_level") is None, tuple(applied))
     plan.operation()  # Whatever does not fit is refused here, and not in the first tile.
     return plan
+
+
+def run_plan(
+    frame: Mosaic | Cube | Array,
+    cfa: CFA | str | None = None,
+    *,
+    workers: int | None = None,
+    progress: Progress | None = silent,
+    **options: Any,
+) -> Cube:
+    """`make_plan` and `Plan.run`, with one progress over both."""
+    progress, learned = as_progress(progress), 0.0
+    count_workers(workers)
+
+    def learning(fraction: float) -> None:
+        nonlocal learned
+        progress(learned := _LEARNING_SHARE * fraction)
+
+    plan = make_plan(frame, cfa, progress=learning, **options)
+    result = plan.run(workers=workers, progress=stage(progress, learned, 1))
+    progress(1)
+    return result
 
 
 def _less_black(black: np.ndarray, ceilings: np.ndarray | None, tile: np.ndarray) -> np.ndarray:

@@ -4,8 +4,9 @@ from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.color.white_balance import WhiteBalance
 from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
+from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.pipeline import Pipeline
-from napari_l3.processing.plan import make_plan
+from napari_l3.processing.plan import run_plan
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.orientation import upright
@@ -22,6 +23,7 @@ def render(
     white_level: float | None = None,
     white_balance: WhiteBalance = None,
     workers: int | None = None,
+    progress: Progress | None = silent,
 ) -> Array:
     """An upright sRGB picture ``(..., y, x, 3)`` in 0..1, for display and not for measuring.
 
@@ -30,7 +32,7 @@ def render(
     brightened, unless `white_level` is given. `pipeline` replaces the automatic choice; the other
     options are those of `demosaic`.
     """
-    plan = make_plan(
+    picture = run_plan(
         frame,
         cfa,
         output="srgb",
@@ -40,5 +42,7 @@ def render(
         linear=linear,
         white_level=white_level,
         white_balance=white_balance,
+        workers=workers,
+        progress=progress,
     )
-    return upright(plan.run(workers=workers)).data
+    return upright(picture).data

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from napari_l3.core.arrays import Array, as_image
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
+from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 
 CLIP_MARGIN = 0.995
 """Sensors stop a little short of their nominal white level."""
+
+_BLACK_TOLERANCE = 0.25
+"""A share of the black level: more than denoising moves a mean, and less than most edits do."""
 
 F = TypeVar("F", bound="Frame")
 
@@ -102,6 +106,60 @@ class Frame:
         if self.orientation not in range(1, 9):
             raise L3Error(f"The orientation is {self.orientation!r}. Give an Exif code, 1 to 8.")
 
+    @property
+    def ceiling(self) -> float | None:
+        """The level at which the sensor clips, counted from the black level."""
+        white, black = self.white_level, self.black_level
+        return None if white is None else white - float(np.max(0 if black is None else black))
+
+    def with_data(self, data: Array, *, black_removed: bool | None = None) -> Mosaic | Cube:
+        """The same facts around other values.
+
+        Parameters
+        ----------
+        data : array
+            Values that lie where this frame's do. A mosaic whose values gain a last axis of its
+            bands, as from `demosaic`, becomes a cube.
+        black_removed : bool, optional
+            Whether `data` counts from the black level, as every result of this library does. The
+            new frame then has no black level, and its white level is that much lower. By default
+            that holds only where a mosaic becomes a cube, and values that say otherwise give a
+            warning.
+
+        Returns
+        -------
+        Mosaic or Cube
+
+        Examples
+        --------
+        >>> import napari_l3 as l3
+        >>> frame = Mosaic(np.full((8, 8), 900), "RGGB", black_level=64, pixel_size=(2, 2))
+        >>> cube = frame.with_data(l3.demosaic(frame))
+        >>> cube.band_names, cube.pixel_size, cube.black_level
+        (('R', 'G', 'B'), (2, 2), None)
+        """
+        frame = cast("Mosaic | Cube", self)
+        data = as_image(
+            data.data if isinstance(data, Frame) else data, cube=isinstance(frame, Cube)
+        )
+        cfa, shape = frame.cfa, tuple(data.shape)
+        banded = cfa is not None and len(shape) > 2 and shape[-1] == len(cfa.bands)
+        banded = banded and shape[-2:] != tuple(frame.data.shape[-2:])
+        if black_removed is None:
+            black_removed = banded
+            _doubt_black(frame, data, black_removed)
+        facts = {each.name: getattr(frame, each.name) for each in fields(Frame)[1:]}
+        facts["metadata"] = dict(frame.metadata)
+        if black_removed:
+            facts |= {"black_level": None, "white_level": frame.ceiling}
+        if (lost := len(frame.data.shape) + banded - len(shape)) and frame.axes:
+            facts["axes"] = frame.axes[lost:] or None if lost > 0 else None
+        if cfa is None or not banded:
+            return replace(frame, data=data, **facts)
+        if np.ndim(black := facts["black_level"]) == 2:
+            facts["black_level"] = cell_means(black, cfa)[0, 0]
+        return Cube(data, cfa.bands, **facts)
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(np.asarray(self.data), dtype=dtype, copy=copy)
 
@@ -188,3 +246,26 @@ def cube_from(frame: Frame, data: Array, **facts: Any) -> Cube:
     """A `Cube` of `data` that lies where `frame` lies. Facts about values do not carry over."""
     placement = ("orientation", "pixel_aspect", "pixel_size", "axes", "source")
     return Cube(data, **{**{name: getattr(frame, name) for name in placement}, **facts})
+
+
+def _doubt_black(frame: Frame, data: Array, removed: bool) -> None:
+    """Warn if the mean of `data` says the opposite of `removed`. Lazy data is not read."""
+    old = frame.data
+    black = float(np.mean(0 if frame.black_level is None else frame.black_level))
+    if not (black and isinstance(data, np.ndarray) and isinstance(old, np.ndarray)):
+        return
+    cfa = getattr(frame, "cfa", None)
+    if cfa is not None and data.shape[:-1] == old.shape:
+        data = cfa.sample(data)
+    if data.shape != old.shape:
+        return
+    # A few million values settle it, and the step is prime so that it meets every band.
+    every = slice(None, None, 101 if old.size > 1 << 22 else 1)
+    with np.errstate(invalid="ignore"):
+        drops = np.subtract(old.flat[every], data.flat[every], dtype=float)
+    drops = drops[np.isfinite(drops)]
+    if drops.size and abs(drops.mean() / black - (not removed)) < _BLACK_TOLERANCE:
+        warn(
+            f"The new values seem to have {'kept' if removed else 'lost'} the black level of "
+            f"{black:g}. Say so with with_data(..., black_removed={not removed})."
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
@@ -36,7 +36,7 @@ def estimate_reflectance(
     scale_invariant: bool = False,
     precomputed: bool | None = None,
     leave_out: bool = False,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """The reflectance ``(..., wavelength)`` behind each measurement, as float32.
 
@@ -68,6 +68,7 @@ def estimate_reflectance(
     >>> estimate_reflectance([6000, 9000], surfaces, camera).astype(float).round(1).tolist()
     [0.1, 0.5, 0.9]
     """
+    progress = as_progress(progress)
     check_choice("method", method, METHODS)
     check_noise(noise)
     pixels, library = Pixels(measured), _library(reflectances, response, noise or NoiseModel())

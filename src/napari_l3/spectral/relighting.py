@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.colorimetry import Illuminant, fine_grid, illuminant_power, xyz_matrix
 from napari_l3.sensor.frames import Cube
@@ -25,7 +25,7 @@ def relight(
     source: Illuminant | None = None,
     wavelengths: ArrayLike | None = None,
     output: str = "srgb",
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """`cube` as it would look under `illuminant`, with no white balance.
 
@@ -47,6 +47,7 @@ def relight(
     >>> bool(red > green > blue)
     True
     """
+    progress = as_progress(progress)
     check_choice("output", output, ("srgb", "xyz", "spectra"))
     pixels = Pixels(cube)
     grid = np.asarray(pixels.wavelengths if wavelengths is None else wavelengths, float)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.frames import Cube
@@ -22,7 +22,7 @@ def unmix(
     spectra: Spectra | Array,
     *,
     constraint: str = "nonnegative",
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """The amounts ``(..., spectrum)`` of `spectra` that best add up to each pixel, as float32.
 
@@ -40,6 +40,7 @@ def unmix(
     >>> unmix([2, 5, 3], [[1, 1, 0], [0, 1, 1]]).round(3).tolist()
     [2.0, 3.0]
     """
+    progress = as_progress(progress)
     check_choice("constraint", constraint, ("nonnegative", "fractions", "none"))
     pixels = Pixels(cube)
     pure, fractions = pixels.curves(spectra, "set of spectra"), constraint == "fractions"

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from napari_l3.core.arrays import Array
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.tiling.operation import LocalOperation, regions
 from napari_l3.tiling.threads import map_threads
 from napari_l3.tiling.windows import Window
@@ -16,13 +16,14 @@ def map_tiles(
     source: Array,
     *,
     workers: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """Apply `operation` to every image in `source`, whatever its leading axes.
 
     A NumPy array gives a NumPy array, computed on `workers` threads (default: one a core).
     Any other array gives a Dask array, and nothing is read until that is computed.
     """
+    progress = as_progress(progress)
     if not isinstance(source, np.ndarray):
         from napari_l3.tiling.lazy import map_tiles_lazily
 

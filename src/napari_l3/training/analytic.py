@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_l3.pipeline.classifiers.base import Classifier, SingleClass
+from napari_l3.pipeline.classifiers.symmetry import patch_symmetries, turn_orders
 from napari_l3.pipeline.classifiers.thesis import ThesisClassifier
 from napari_l3.pipeline.kernels.vector import aligned_empty
-from napari_l3.pipeline.symmetry import patch_symmetries, turn_orders
 from napari_l3.pipeline.tile import Tile
 from napari_l3.training.examples import Example
 from napari_l3.training.statistics import Design, Statistics, gather

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_l3.pipeline.blend import BLOCK, Blend, BlendInputs
+from napari_l3.pipeline.bank.blend import BLOCK, Blend, BlendInputs
 from napari_l3.pipeline.kernels.dense import CONTEXT, LEVEL_FLOOR
 from napari_l3.training.optimizer import Optimizer
 

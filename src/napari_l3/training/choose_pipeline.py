@@ -1,15 +1,14 @@
 """Choosing a pipeline for a mosaic, so that nobody has to."""
 
 import logging
-from dataclasses import replace
 
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import check_choice
-from napari_l3.core.progress import Progress, silent
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
+from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, revised
 from napari_l3.pipeline.shipped import find_shipped
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
@@ -26,10 +25,14 @@ def choose_pipeline(
     quality: str = "fast",
     noise: NoiseChoice = "auto",
     linear: bool | None = None,
+    progress: Progress | None = silent,
 ) -> Pipeline:
     """The pipeline that `demosaic` would use: to inspect, to save, or to apply to more frames."""
     mosaic = named_mosaic(frame, cfa, linear=linear)
-    return pipeline_for(mosaic, quality=quality, noise=noise)
+    progress = as_progress(progress)
+    pipeline = pipeline_for(mosaic, quality=quality, noise=noise, progress=progress)
+    progress(1)
+    return pipeline
 
 
 def pipeline_for(
@@ -57,6 +60,6 @@ def pipeline_for(
         _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
         return pipeline
     left = None if isinstance(noise, NoiseModel) else survey.noise_beyond(model)
-    pipeline = replace(pipeline, noise=model, linear=mosaic.linear, _noise_left=left)
+    pipeline = revised(pipeline, noise=model, linear=mosaic.linear, noise_left=left)
     _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
     return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.blend import Blend
+from napari_l3.pipeline.bank.blend import Blend
+from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.training.examples import Example
 from napari_l3.training.fit_blends import drafted
 from napari_l3.training.statistics import Design

@@ -10,7 +10,7 @@ from itertools import chain
 from threadpoolctl import threadpool_limits
 
 from napari_l3.core.errors import L3Error
-from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.classifiers.base import Classifier
 from napari_l3.tiling.cluster import active_client, map_cluster
 from napari_l3.tiling.threads import count_workers, map_threads

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent, stage
-from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.blend import BLOCK, Blend, BlendInputs, Draft, refine
+from napari_l3.pipeline.bank.blend import BLOCK, Blend, BlendInputs, Draft, refine
+from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.tone import Tone
 from napari_l3.training.blend_network import Network, centring
 from napari_l3.training.examples import Example

@@ -1,10 +1,12 @@
 """Choosing how far a frame's scale may bend without biasing what is measured in it."""
 
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.pipeline import Pipeline, model_of, revised
 from napari_l3.pipeline.tone import Tone
 
 _KNEE = 0.01
@@ -30,8 +32,13 @@ def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -
     if len(trial) > 1 and width % pipeline.cfa.period[1] == 0:
         trial = np.hstack(list(trial))  # One wide image is quicker to filter than many small.
 
+    model = cast(BankModel, model_of(pipeline))
+
+    def toned(bend: float = 0.0, **changes: Any) -> Pipeline:
+        return revised(pipeline, replace(model, tone=Tone(gains, bend), **changes))
+
     def band_means(bend: float) -> np.ndarray:
-        bands = replace(pipeline, _tone=Tone(gains, bend), _blends=()).apply(trial, workers=1)
+        bands = toned(bend, blends=()).apply(trial, workers=1)
         by_crop = bands.reshape(-1, height, bands.shape[-2] // width, width, len(gains))
         inside = by_crop[:, rim : height - rim, :, rim : width - rim].reshape(-1, len(gains))
         return np.ones(len(inside)) @ np.nan_to_num(inside) * gains / len(inside)
@@ -39,7 +46,7 @@ def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -
     straight = band_means(0)
     level = float(straight.mean())
     if not level > 1e-30:
-        return replace(pipeline, _tone=Tone(gains))
+        return toned()
     levels, knee = np.maximum(straight, 0.05 * level), _KNEE * level
     # Noise around black must stay on the straight part, or shadows take on a tint.
     darkest = float(np.percentile(np.nan_to_num(trial), 0.1))
@@ -53,7 +60,7 @@ def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -
         loss = (straight - band_means(bend)) / levels
         excess = float(max(loss.mean() / _MOST_LOSS, loss.max() / _MOST_LOSS_OF_A_BAND))
         if excess <= 1:
-            return replace(pipeline, _tone=Tone(gains, bend))
+            return toned(bend)
         # The loss falls at least as the knee's root, and above the mean level as the knee itself.
         bend /= min(2 * excess**2, 2 * excess * (1 + level * bend))
-    return replace(pipeline, _tone=Tone(gains))
+    return toned()

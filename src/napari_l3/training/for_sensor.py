@@ -11,8 +11,9 @@ from threadpoolctl import threadpool_limits
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import Pipeline, make_pipeline
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.colorimetry import Illuminant
 from napari_l3.sensor.frames import Cube
@@ -48,7 +49,7 @@ def train_for_sensor(
     affine: bool = False,
     noise_term: str = "sampled",
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Pipeline:
     """Learn the pipeline from `simulation.capture` to `simulation.ideal_image`.
 
@@ -143,7 +144,7 @@ class Lesson:
         facts: dict[str, Any] = {"bands": names}
         if output == "reflectance":
             matrix = _principal_components([view.scene for view in seen], components)
-            facts["_basis"] = np.ascontiguousarray(matrix.T, np.float32)
+            facts["basis"] = np.ascontiguousarray(matrix.T, np.float32)
             facts["wavelengths"] = tuple(seen[0].scene.wavelengths.tolist())
         images = []
         for view in seen:
@@ -198,7 +199,9 @@ class Lesson:
             "images": len(self.images),
             "seed": int(seed),
         }
-        return Pipeline(cfa=cfa, noise=self.sensor.noise, training=record, _bank=bank, **self.facts)
+        facts = dict(self.facts)
+        model = BankModel(bank, basis=facts.pop("basis", None))
+        return make_pipeline(model, cfa=cfa, noise=self.sensor.noise, training=record, **facts)
 
     def _examples(
         self, levels: list[float], noisy: bool, rng: np.random.Generator, progress: Progress

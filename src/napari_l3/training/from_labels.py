@@ -8,12 +8,13 @@ import numpy as np
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
-from napari_l3.core.progress import Progress, silent
-from napari_l3.pipeline.bank import FilterBank
+from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.classifiers.color import ColorClassifier, color_features
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels.trees import find_leaves
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import Pipeline, bind, make_pipeline
 from napari_l3.pipeline.tile import Scale, Tile
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
@@ -36,7 +37,7 @@ def train_from_labels(
     cfa: CFA | str | None = None,
     *,
     radius: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Pipeline:
     """Learn to tell objects apart by their colour, brightness and contrast in the raw mosaic.
 
@@ -58,6 +59,7 @@ def train_from_labels(
     >>> predict_labels(frame, train_from_labels(frame, labels, "RGGB"))[0, [0, 31]].tolist()
     [1, 7]
     """
+    progress = as_progress(progress)
     mosaic, labels = as_mosaic(frame, cfa), as_image(labels, name="labels")
     cfa = mosaic.require_cfa()
     if labels.shape != mosaic.data.shape or labels.dtype.kind == "f":
@@ -90,19 +92,19 @@ def train_from_labels(
         sensor_bands=False,
     )
     record = {"method": "labels", "pixels": counts.tolist()}
-    return Pipeline(cfa=cfa, bands=tuple(map(str, samples)), training=record, _bank=bank)
+    return make_pipeline(BankModel(bank), bands=tuple(map(str, samples)), training=record)
 
 
 def predict_labels(
-    frame: Mosaic | Array, pipeline: Pipeline, *, progress: Progress = silent
+    frame: Mosaic | Array, pipeline: Pipeline, *, progress: Progress | None = silent
 ) -> Array:
     """The likeliest label of each pixel, as int32 ``(..., y, x)``. Lazy data gives lazy Dask."""
     if not isinstance(pipeline, Pipeline) or pipeline.training.get("method") != "labels":
         raise L3Error("This pipeline does not give labels. Use one from train_from_labels.")
     # Clipping was part of the examples, so it needs no class of its own.
-    mosaic = replace(pipeline._as_mosaic(frame), white_level=None)
+    mosaic = replace(bind(pipeline, frame).mosaic, white_level=None)
     likeliest = partial(_likeliest, np.array(list(map(int, pipeline.bands)), np.int32))
-    operation = replace(pipeline._operation(mosaic).then(likeliest, None), dtype=np.int32)
+    operation = replace(bind(pipeline, mosaic).values().then(likeliest, None), dtype=np.int32)
     return map_tiles(operation, mosaic.data, progress=progress)
 
 

@@ -11,12 +11,13 @@ from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.io.open_frames import Frames, open_frames
-from napari_l3.pipeline.blend import Blend
+from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.bank.blend import Blend
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.missing import fill_missing
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, make_pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic
@@ -60,7 +61,7 @@ def train_from_mosaic(
     linear: bool | None = None,
     sensitivities: Spectra | None = None,
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Pipeline:
     """Learn a pipeline from raw frames, with no ground truth.
 
@@ -81,6 +82,7 @@ def train_from_mosaic(
     >>> train_from_mosaic(np.ones((8, 8)), "RG/WB").bands
     ('R', 'G', 'B', 'W')
     """
+    progress = as_progress(progress)
     check_choice("quality", quality, QUALITIES)
     mosaics = [named_mosaic(each, cfa, linear=linear) for each in open_frames(frames)]
     if len({mosaic.cfa for mosaic in mosaics}) > 1:
@@ -150,9 +152,8 @@ def learn_from_mosaics(
     checks = (capture(each.target[:112, :112], cfa, noise, rng) for each in own)
     noisy = noise is not None and noise.variance(survey.level) > (_NOISY * survey.level) ** 2
     bank = calibrate_error_bars(design, bank, checks, blends, 0.95 if noisy else _COVERAGE)
-    pipeline = Pipeline(
-        cfa=cfa,
-        bands=cfa.bands,
+    pipeline = make_pipeline(
+        BankModel(bank, blends, design.tone),
         wavelengths=None if first.wavelengths is None else tuple(first.wavelengths.tolist()),
         noise=noise,
         linear=first.linear,
@@ -163,9 +164,6 @@ def learn_from_mosaics(
             "frames": len(mosaics),
             "prior_share": round(scenes.prior_share, 3),
         },
-        _bank=bank,
-        _blends=blends,
-        _tone=design.tone,
     )
     pipeline.training["held_out"] = held_out_scores(pipeline, held)
     whole(1)

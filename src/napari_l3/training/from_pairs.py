@@ -10,8 +10,9 @@ from napari_l3.baselines.interpolation import bilinear
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import Pipeline, make_pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
@@ -71,15 +72,15 @@ def learn_from_pairs(
     progress(0.8)
     wavelengths = getattr(first, "wavelengths", None)
     plain = tuple("RGB" if outputs == 3 else map(str, range(outputs)))
-    pipeline = Pipeline(
+    bank = calibrate_error_bars(design, bank, held[:16] or examples[:4])
+    encoded = not (linear and getattr(first, "linear", True))
+    pipeline = make_pipeline(
+        BankModel(bank, tone=tone, encoded_output=encoded),
         cfa=cfa,
         bands=getattr(first, "band_names", None) or plain,
         wavelengths=None if wavelengths is None else tuple(wavelengths.tolist()),
         noise=noise,
         linear=mosaic.linear,
-        _bank=calibrate_error_bars(design, bank, held[:16] or examples[:4]),
-        _tone=tone,
-        _encoded_output=not (linear and getattr(first, "linear", True)),
     )
     record["held_out"] = held_out_scores(pipeline, held[:16], matrix)
     progress(1)

@@ -10,10 +10,11 @@ import numpy as np
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent, stage
-from napari_l3.pipeline.blend import Blend
+from napari_l3.core.progress import Progress, as_progress, silent, stage
+from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.bank.blend import Blend
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, make_pipeline
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
@@ -46,7 +47,7 @@ def train(
     patch: int | None = None,
     classifier: str | ClassifierFitter = "hashed",
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Pipeline:
     """Learn a pipeline for `cfa` from full-band images, or from pairs of mosaic and target.
 
@@ -77,6 +78,7 @@ def train(
     >>> train([photo], "RGGB").apply(np.ones((4, 6))).shape
     (4, 6, 3)
     """
+    progress = as_progress(progress)
     cfa = CFA.parse(cfa)
     check_choice("quality", quality, QUALITIES)
     check_noise(noise)
@@ -107,14 +109,11 @@ def train(
         blends = fit_blends(design, bank, images.replay(), BlendRecipe(), images.rng, report)
     checks = [*images.held, *islice(images.replay(), _CHECKS)]
     wavelengths = getattr(first, "wavelengths", None)
-    pipeline = Pipeline(
-        cfa=cfa,
-        bands=cfa.bands,
+    pipeline = make_pipeline(
+        BankModel(calibrate_error_bars(design, bank, checks, blends), blends),
         wavelengths=None if wavelengths is None else tuple(wavelengths.tolist()),
         noise=noise,
         linear=linear and getattr(first, "linear", True),
-        _bank=calibrate_error_bars(design, bank, checks, blends),
-        _blends=blends,
     )
     record = {"method": "cubes", "quality": quality, "seed": int(seed), "images": images.count}
     scores = held_out_scores(pipeline, images.held)

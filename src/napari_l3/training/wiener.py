@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_l3.core.errors import L3Error
-from napari_l3.pipeline.bank import FilterBank
+from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.classifiers.base import Classifier
 from napari_l3.training.statistics import Design, Statistics
 

@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 from napari_l3 import CFA, L3Error, Spectra
 from napari_l3.restoration.aberration import admm
 from napari_l3.restoration.aberration.basis import SpectralBasis
-from napari_l3.restoration.aberration.dispersion import Dispersion
+from napari_l3.restoration.aberration.dispersion import Dispersion, fields_of
 from napari_l3.restoration.aberration.fields import node_points
 from napari_l3.restoration.aberration.forward import Capture, Optics
 from napari_l3.restoration.aberration.joint_solver import JointSolver
@@ -25,7 +25,7 @@ def make_capture(shape, largest, controls=None):
     if controls:
         optics = Optics.of_spectra(SpectralBasis.for_sensor(CURVES, 3, controls), dispersion)
     else:
-        optics = Optics.of_bands(dispersion.at([605, 535, 460])._fields(), range(3))
+        optics = Optics.of_bands(fields_of(dispersion.at([605, 535, 460])), range(3))
     return Capture(optics, BAYER.band_map(shape), (0, 0))
 
 

@@ -11,12 +11,13 @@ from pathlib import Path
 
 from napari_l3.core.atomic import atomic_file
 from napari_l3.core.errors import L3Error
+from napari_l3.core.stored_format import StoredFormat
 from napari_l3.io.readers.companions import JOURNAL
 from napari_l3.io.writers.fingerprints import fingerprint
 from napari_l3.io.writers.job import Job
 from napari_l3.tiling.regions import Applied
 
-_FORMAT = {"format": "napari-l3 unfinished export", "version": 1}
+_FORMAT = StoredFormat("napari-l3 unfinished export", 1).mark()
 
 _logger = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.classifiers.base import Classifier
+from napari_l3.pipeline.classifiers.symmetry import TURNS, turn_orders
 from napari_l3.pipeline.kernels.contrast import contrast_classes
 from napari_l3.pipeline.kernels.trees import is_tree
-from napari_l3.pipeline.symmetry import TURNS, turn_orders
 from napari_l3.pipeline.tile import Tile
 
 MOST_CLASSES = 10_000

@@ -3,9 +3,11 @@
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import cast
 
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.load import load
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import Pipeline, model_of, revised
 from napari_l3.sensor.cfa import CFA, find_shift
 
 SHIPPED_CFAS = "bayer", "xtrans"
@@ -20,9 +22,10 @@ def find_shipped(cfa: CFA, quality: str = "fast") -> Pipeline | None:
     for name in SHIPPED_CFAS:
         if find_shift(CFA.parse(name), cfa) is not None:
             pipeline = _load(shipped_path(name))
-            blends = pipeline._blends if quality == "best" else ()
+            model = cast(BankModel, model_of(pipeline))
+            model = model if quality == "best" else replace(model, blends=())
             training = {**pipeline.training, "quality": quality}
-            return replace(pipeline, cfa=cfa, training=training, _blends=blends)
+            return revised(pipeline, model, cfa=cfa, training=training)
     return None
 
 

@@ -36,7 +36,7 @@ class Panel(Container):
         self.script: Script | None = None
         self._jobs: dict[str, tuple[Job, Callable[[Any], None]]] = {}
         self._next_glance: Callable[[], None] | None = None
-        self._buttons: list[PushButton] = []
+        self.buttons: list[PushButton] = []
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.status = Note()
@@ -91,7 +91,7 @@ class Panel(Container):
         """A button whose mistakes become messages. It is disabled during a run."""
         button = PushButton(text=text, tooltip=tooltip)
         button.clicked.connect(lambda: self.attempt(action))
-        self._buttons.append(button)
+        self.buttons.append(button)
         return button
 
     def attempt(self, action: Callable[[], object]) -> None:
@@ -195,7 +195,7 @@ class Panel(Container):
 
     def _set_working(self, working: bool) -> None:
         self._working.visible = working
-        for button in self._buttons:
+        for button in self.buttons:
             button.enabled = not working
 
     def _copy(self) -> None:

@@ -32,12 +32,16 @@ from napari_l3.plugin.panels.fields import (
 from napari_l3.plugin.placement import Placement, magnified, select_axes
 from napari_l3.plugin.results import APPLIED, describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
-from napari_l3.restoration.results import first_frame, restored
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.viewing.previews import settle
 
 _Work = Callable[[Script], Mosaic | Cube]
 _ARROW_LENGTH = 10
+
+
+def _first_frame(stack: Mosaic | Cube) -> Mosaic | Cube:
+    """The frame at 0 on the first axis of `stack`."""
+    return replace(stack, data=stack.data[0], axes=stack.axes and (stack.axes[1:] or None))
 
 
 class RestorePanel(Panel):
@@ -191,7 +195,9 @@ class RestorePanel(Panel):
             if isinstance(frame, Cube):
                 return replace(frame, data=script.call("result", "dispersion.correct", frame))
             function = "l3.restoration.correct_aberration"
-            return restored(frame, script.call("result", function, frame, dispersion, **options))
+            return frame.with_data(
+                script.call("result", function, frame, dispersion, **options), black_removed=True
+            )
 
         return work
 
@@ -207,7 +213,7 @@ class RestorePanel(Panel):
                 )
             else:
                 data = script.call("result", "l3.restoration.denoise_mosaic", frame, noise=noise)
-            return restored(frame, data)
+            return frame.with_data(data, black_removed=True)
 
         return work
 
@@ -235,12 +241,12 @@ class RestorePanel(Panel):
                 ]
                 first = frames[0]
             else:
-                first = first_frame(frames := with_cfa(script, script.frame("frame", layer), cfa))
+                first = _first_frame(frames := with_cfa(script, script.frame("frame", layer), cfa))
             if burst:
                 data = script.call(
                     "result", "l3.restoration.merge_burst", frames, scale=scale, noise=noise
                 )
-                return restored(first, data)
+                return first.with_data(data, black_removed=True)
             data = script.call(
                 "result",
                 "l3.restoration.merge_exposures",
@@ -249,7 +255,7 @@ class RestorePanel(Panel):
                 noise=noise,
                 deghost=deghost,
             )
-            return replace(restored(first, data), white_level=None, linear=True)
+            return replace(first.with_data(data, black_removed=True), white_level=None, linear=True)
 
         return layer, magnified(placement, scale) if burst else placement, work
 

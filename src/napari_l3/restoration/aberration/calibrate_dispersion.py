@@ -7,8 +7,12 @@ import numpy as np
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent, stage
-from napari_l3.restoration.aberration.dispersion import Dispersion, check_band
+from napari_l3.core.progress import Progress, as_progress, silent, stage
+from napari_l3.restoration.aberration.dispersion import (
+    Dispersion,
+    check_band,
+    fields_of,
+)
 from napari_l3.restoration.aberration.dots import find_dots, match_dots
 from napari_l3.restoration.aberration.fit_dispersion import FEWEST_POINTS, MODELS, fit_dispersion
 from napari_l3.restoration.aberration.registration import register
@@ -32,7 +36,7 @@ def calibrate_dispersion(
     method: str = "auto",
     model: str = "polynomial",
     max_shift: float = 16.0,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Dispersion:
     """Measure each band's shift from a reference band, all over the frame.
 
@@ -63,6 +67,7 @@ def calibrate_dispersion(
     >>> dispersion.residual < 0.2, dispersion.correct(beads).shape
     (True, (160, 160, 4))
     """
+    progress = as_progress(progress)
     check_choice("method", method, METHODS)
     check_choice("model", model, MODELS)
     if not isinstance(max_shift, Real) or not 1 <= max_shift <= 256:
@@ -87,7 +92,7 @@ def calibrate_dispersion(
                 if method == "dots":
                     raise
     rough = fit(register(target, band, max_shift, stage(progress, 0, 0.6)), "bands")
-    return fit(register(target, band, max_shift, stage(progress, 0.6, 1), rough._fields()), model)
+    return fit(register(target, band, max_shift, stage(progress, 0.6, 1), fields_of(rough)), model)
 
 
 def _fit(

@@ -10,9 +10,9 @@ from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.restoration.aberration.basis import SpectralBasis
-from napari_l3.restoration.aberration.dispersion import Dispersion
+from napari_l3.restoration.aberration.dispersion import Dispersion, fields_of, matched_to
 from napari_l3.restoration.aberration.joint_solver import JointSolver
 from napari_l3.restoration.aberration.problem import Joint, Latent
 from napari_l3.restoration.aberration.rough import Rough
@@ -41,7 +41,7 @@ def correct_aberration(
     wavelengths: ArrayLike | None = None,
     noise: NoiseChoice = "auto",
     workers: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """Demosaic `frame` ``(..., y, x)`` and undo its lens's `dispersion`.
 
@@ -69,6 +69,7 @@ def correct_aberration(
     >>> correct_aberration(np.ones((8, 12)), no_shifts, "RGGB", method="warp").shape
     (8, 12, 3)
     """
+    progress = as_progress(progress)
     if isinstance(frame, Cube):
         raise L3Error("This image has every band at every pixel. Use `dispersion.correct(cube)`.")
     if not isinstance(dispersion, Dispersion):
@@ -91,13 +92,13 @@ def correct_aberration(
         basis = SpectralBasis.for_sensor(sensitivities, len(cfa.bands), solver.control_bands)
         mosaic = replace(mosaic, wavelengths=basis.centroids)
         if dispersion.wavelengths is None:
-            dispersion = replace(dispersion._for_frame(mosaic), wavelengths=basis.centroids)
-    own, survey = dispersion._for_frame(mosaic), Survey(mosaic)
+            dispersion = replace(matched_to(dispersion, mosaic), wavelengths=basis.centroids)
+    own, survey = matched_to(dispersion, mosaic), Survey(mosaic)
     learned = 0.5 if method == "warp" else 0.1
     pipeline = pipeline_for(
         mosaic, noise=noise, survey=survey, progress=stage(progress, 0, learned)
     )
-    rough = Rough(mosaic, own._fields(), survey, pipeline)
+    rough = Rough(mosaic, fields_of(own), survey, pipeline)
     operation = rough.operation
     preparing = stage(progress, learned, 0.5)
     if isinstance(solver, JointSolver):

@@ -87,7 +87,7 @@ class Dispersion:
         points = np.asarray(points, float)
         if points.shape[-1:] != (2,):
             raise L3Error(f"The points have shape {points.shape}. Give (y, x) on the last axis.")
-        return np.stack([field.at(points) for field in self._fields()], axis=-2)
+        return np.stack([field.at(points) for field in fields_of(self)], axis=-2)
 
     def vectors(self, band: int | None = None, *, count: int = 15) -> np.ndarray:
         """Data for a napari Vectors layer, ``(arrow, 2, 2)``: each arrow's start, then its shift.
@@ -100,7 +100,7 @@ class Dispersion:
         return np.stack(np.broadcast_arrays(starts, shifts), axis=2).reshape(-1, 2, 2)
 
     def correct(
-        self, cube: Cube | Array, *, workers: int | None = None, progress: Progress = silent
+        self, cube: Cube | Array, *, workers: int | None = None, progress: Progress | None = silent
     ) -> Array:
         """`cube` ``(..., y, x, band)`` with every band resampled onto the reference, as float32.
 
@@ -110,7 +110,7 @@ class Dispersion:
         if isinstance(cube, Mosaic):
             raise L3Error("This is a raw mosaic. Pass it to `correct_aberration`.")
         cube = cube if isinstance(cube, Cube) else Cube(cube)
-        operation = warp_operation(self._for_frame(cube)._fields())
+        operation = warp_operation(fields_of(matched_to(self, cube)))
         return map_tiles(operation, cube.data, workers=workers, progress=progress)
 
     def crop(self, origin: tuple[int, int], shape: tuple[int, int]) -> Dispersion:
@@ -135,34 +135,6 @@ class Dispersion:
         arrays = {name: value for name, value in vars(self).items() if name not in header}
         _FORMAT.save(path, header, {name: a for name, a in arrays.items() if a is not None})
 
-    def _fields(self) -> list[Field]:
-        return [Field(self.grid[:, :, band], self.shape) for band in range(self.bands)]
-
-    def _check_shape(self, shape: tuple[int, ...]) -> None:
-        if shape != self.shape:
-            raise L3Error(
-                f"The image is {shape[0]} x {shape[1]} pixels, and the calibration is for "
-                f"{self.shape[0]} x {self.shape[1]}. Put the bands on the last axis; for a part "
-                "of the sensor, use the calibration's crop(origin, shape)."
-            )
-
-    def _for_frame(self, frame: Frame) -> Dispersion:
-        """The calibration for the bands of `frame`."""
-        if isinstance(frame, Mosaic):
-            shape, bands = frame.data.shape[-2:], len(frame.require_cfa().bands)
-        else:
-            shape, bands = frame.data.shape[-3:-1], frame.data.shape[-1]
-        self._check_shape(shape)
-        known = self.wavelengths is not None and frame.wavelengths is not None
-        if known and not np.array_equal(self.wavelengths, frame.wavelengths):
-            return self.at(frame.wavelengths)
-        if bands != self.bands:
-            raise L3Error(
-                f"The image has {bands} bands and the calibration {self.bands}. "
-                "Calibrate with the same bands, or give both their wavelengths."
-            )
-        return self
-
     def __repr__(self) -> str:
         largest = np.linalg.norm(self.grid, axis=-1).max()
         residual = "" if self.residual is None else f", residual {self.residual:.3f} px"
@@ -170,6 +142,36 @@ class Dispersion:
             f"<Dispersion of {self.bands} bands, up to {largest:.2f} px{residual}: "
             f"{self.description}>"
         )
+
+
+def fields_of(dispersion: Dispersion) -> list[Field]:
+    """Each band's shifts as a smooth field."""
+    return [
+        Field(dispersion.grid[:, :, band], dispersion.shape) for band in range(dispersion.bands)
+    ]
+
+
+def matched_to(dispersion: Dispersion, frame: Frame) -> Dispersion:
+    """The calibration for the bands of `frame`."""
+    if isinstance(frame, Mosaic):
+        shape, bands = frame.data.shape[-2:], len(frame.require_cfa().bands)
+    else:
+        shape, bands = frame.data.shape[-3:-1], frame.data.shape[-1]
+    if shape != dispersion.shape:
+        raise L3Error(
+            f"The image is {shape[0]} x {shape[1]} pixels, and the calibration is for "
+            f"{dispersion.shape[0]} x {dispersion.shape[1]}. Put the bands on the last axis; "
+            "for a part of the sensor, use the calibration's crop(origin, shape)."
+        )
+    known = dispersion.wavelengths is not None and frame.wavelengths is not None
+    if known and not np.array_equal(dispersion.wavelengths, frame.wavelengths):
+        return dispersion.at(frame.wavelengths)
+    if bands != dispersion.bands:
+        raise L3Error(
+            f"The image has {bands} bands and the calibration {dispersion.bands}. "
+            "Calibrate with the same bands, or give both their wavelengths."
+        )
+    return dispersion
 
 
 def load_dispersion(path: PathLike) -> Dispersion:

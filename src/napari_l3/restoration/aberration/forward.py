@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.restoration.aberration.basis import SpectralBasis
-from napari_l3.restoration.aberration.dispersion import Dispersion
+from napari_l3.restoration.aberration.dispersion import Dispersion, fields_of
 from napari_l3.restoration.aberration.fields import Field
 
 _FAINT = 0.01
@@ -54,7 +54,7 @@ class Optics:
             strong = np.flatnonzero(lights.sum(axis=1) > _FAINT * lights.sum(axis=1).max())
             parts = [(k, part) for k in strong for part in _split(lights[k], corners)]
             centers = [np.average(basis.grid, weights=part) for _, part in parts]
-            fields, total = dispersion.at(centers)._fields(), lights[strong].sum()
+            fields, total = fields_of(dispersion.at(centers)), lights[strong].sum()
             pairs = zip(parts, fields, strict=True)
             paths.append([Path(int(k), part.sum() / total, f.inverse()) for (k, part), f in pairs])
         return cls(paths, len(bumps))

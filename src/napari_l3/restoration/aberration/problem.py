@@ -11,7 +11,7 @@ import numpy as np
 from napari_l3.calibration.survey import Survey
 from napari_l3.restoration.aberration import admm
 from napari_l3.restoration.aberration.basis import SpectralBasis
-from napari_l3.restoration.aberration.dispersion import Dispersion
+from napari_l3.restoration.aberration.dispersion import Dispersion, fields_of
 from napari_l3.restoration.aberration.forward import Capture, Optics
 from napari_l3.restoration.aberration.joint_solver import JointSolver
 from napari_l3.sensor.cfa import CFA, repeat_pattern
@@ -47,7 +47,7 @@ class Latent:
         known = dispersion.wavelengths
         known = survey.frame.wavelengths if known is None else known
         order = np.arange(dispersion.bands) if known is None else np.argsort(known)
-        optics = Optics.of_bands(dispersion._fields(), np.argsort(order))
+        optics = Optics.of_bands(fields_of(dispersion), np.argsort(order))
         gains = _unit_gains(survey.gains, survey)
         return cls(optics, gains, optics.response.T, optics.response / gains[:, None])
 

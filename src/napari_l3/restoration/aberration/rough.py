@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_l3.calibration.survey import Survey
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import Pipeline, bind
 from napari_l3.restoration.aberration.fields import Field
 from napari_l3.restoration.aberration.warp import warp_after
 from napari_l3.sensor.frames import Mosaic
@@ -28,7 +28,7 @@ class Rough:
 
     @cached_property
     def operation(self) -> LocalOperation:
-        return warp_after(self.pipeline._operation(self.mosaic), self.fields)
+        return warp_after(bind(self.pipeline, self.mosaic).values(), self.fields)
 
     def stand_ins(self, smallest: int) -> list[np.ndarray]:
         """Shrunken parts of the result, which has too little aberration left for it to show."""

@@ -60,7 +60,7 @@ def _color(mosaic: Mosaic, wavelength: float) -> np.ndarray:
     """The first principal axis of the colours of smooth cells, through the origin."""
     cfa, survey = mosaic.require_cfa(), Survey(mosaic)
     crops = survey.crops
-    usable = np.isfinite(crops) & (crops < _UNCLIPPED * (survey.ceiling or np.inf))
+    usable = np.isfinite(crops) & (crops < _UNCLIPPED * (survey.frame.ceiling or np.inf))
     cells = cell_means(np.where(usable, crops, np.nan), cfa).astype(float)
     if min(cells.shape[1:3]) > 1:
         slopes = np.hypot(*np.gradient(cells.sum(axis=-1), axis=(1, 2)))

@@ -15,8 +15,9 @@ from itertools import product
 import numpy as np
 
 from napari_l3.core.progress import Progress
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.pipeline.pipeline import bind, make_pipeline
 from napari_l3.pipeline.tone import Tone
 from napari_l3.restoration.aberration.fields import NODES, Field
 from napari_l3.restoration.aberration.rough import Rough
@@ -62,17 +63,11 @@ def zoned_operation(rough: Rough, progress: Progress) -> LocalOperation:
         steps = np.rint(shifts / cfa.period).astype(int) * cfa.period
         examples = _examples(scenes, shifts - steps, design.geometry, noise)
         bank = fit_bank(design, examples, HashedFitter(FEWEST_LEVELS), _FEWEST_BLOCKS // 3)
-        pipeline = Pipeline(
-            cfa=cfa,
-            bands=cfa.bands,
-            noise=noise,
-            linear=mosaic.linear,
-            _bank=bank,
-            _tone=design.tone,
-        )
+        model = BankModel(bank, tone=design.tone)
+        pipeline = make_pipeline(model, cfa=cfa, noise=noise, linear=mosaic.linear)
         region = np.s_[top : top + len(rows)], np.s_[left : left + len(columns)]
         rests = [_rest(field, shift, region) for field, shift in zip(fields, shifts, strict=True)]
-        operation = warp_after(pipeline._operation(mosaic), rests)
+        operation = warp_after(bind(pipeline, mosaic).values(), rests)
         zones.append(_Zone((top, left), (rows, columns), steps, operation))
         progress(len(zones) / len(layout))
     halo = max(zone.operation.halo + int(np.abs(zone.steps).max()) for zone in zones)

@@ -33,7 +33,7 @@ def denoise_bands(
     shared: Callable[[np.ndarray], np.ndarray] | None = None,
     guide: int | Array | None = None,
     white_level: float | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """Remove noise that is independent between bands and pixels, which demosaicked noise is not.
 

@@ -49,7 +49,7 @@ def fit_color_model(
     form: str = "additive",
     threshold: float | None = None,
     white_level: float | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> ColorModel:
     """Split `cube` into local means, the detail that its bands share, and a residual.
 
@@ -72,7 +72,7 @@ def fit_color_model(
     cube = as_cube(cube, white_level)
     if threshold is None:
         survey = Survey(cube)
-        threshold = _EDGE_SHARE * (survey.ceiling or float(np.abs(survey.colors).max()))
+        threshold = _EDGE_SHARE * (survey.frame.ceiling or float(np.abs(survey.colors).max()))
     check_number("threshold", threshold, 0, np.inf)
     bands = cube.data.shape[-1]
     model = _Model(Source.of(cube, 1), form == "multiplicative", threshold)

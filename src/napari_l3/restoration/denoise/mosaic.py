@@ -20,7 +20,7 @@ def denoise_mosaic(
     *,
     noise: NoiseChoice = "auto",
     white_level: float | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """A raw mosaic of any CFA with less noise, by local principal components.
 

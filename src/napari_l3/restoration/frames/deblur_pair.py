@@ -13,7 +13,7 @@ from scipy import linalg, optimize, signal
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.restoration.denoise.bands import denoise_bands
 from napari_l3.restoration.denoise.source import Sigma, Source, as_cube, estimate_noise
 from napari_l3.restoration.neighborhoods import grow, join_bands, less_black, trim
@@ -36,7 +36,7 @@ def deblur_pair(
     *,
     radius: int = 10,
     white_level: float | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """One sharp and clean image from two linear cubes ``(y, x, band)`` of a still scene.
 
@@ -54,6 +54,7 @@ def deblur_pair(
     (y, x, band) float32 array
         In the units of `blurred` less its black level, and aligned with `sharp`.
     """
+    progress = as_progress(progress)
     check_number("radius", radius, 1, 24, whole=True)
     long, short = as_cube(blurred, white_level), as_cube(sharp)
     shape = tuple(long.data.shape)

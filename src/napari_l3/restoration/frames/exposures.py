@@ -46,7 +46,7 @@ def merge_exposures(
     deghost: bool = True,
     reference: int | None = None,
     bloom: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """One image of high dynamic range from aligned frames, each weighted by its inverse variance.
 
@@ -102,7 +102,7 @@ def find_motion(
     black_level: ArrayLike | None = None,
     linear: bool | None = None,
     reference: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """Where `merge_exposures` leaves out a frame because of motion, as booleans ``(..., y, x)``."""
     stack = Stack.of(frames, white_level=white_level, black_level=black_level, linear=linear)

@@ -30,7 +30,7 @@ def fuse_panchromatic(
     *,
     smoothing: float = 1.5,
     register: bool = False,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """The colours of `cube` with the detail of a `panchromatic` image ``(..., y, x)``.
 

@@ -13,7 +13,7 @@ from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array, round_up
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.restoration.frames import motion
 from napari_l3.restoration.frames.burst_filters import (
@@ -65,7 +65,7 @@ def merge_burst(
     blur: float = 0.0,
     noise: NoiseChoice = "auto",
     reference: int = 0,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Array:
     """Demosaic, denoise and super-resolve equally exposed mosaics of one scene, all at once.
 
@@ -98,6 +98,7 @@ def merge_burst(
     >>> merge_burst(frames, "RGGB", shifts=[[0, 0], [1, 0.5]])[4, 4].round().tolist()
     [8.0, 4.0, 2.0]
     """
+    progress = as_progress(progress)
     check_choice("method", method, METHODS)
     check_number("scale", scale, 1, 4, whole=True)
     check_number("blur", blur, 0, 4)

@@ -6,7 +6,7 @@ from skimage.filters import window as taper
 from skimage.registration import phase_cross_correlation
 
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.restoration.frames.camera import shift_image
 from napari_l3.restoration.frames.stack import Frames, Stack
 from napari_l3.restoration.neighborhoods import fill_holes
@@ -21,7 +21,11 @@ _DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 
 
 def register_frames(
-    frames: Frames, cfa: CFA | str | None = None, *, reference: int = 0, progress: Progress = silent
+    frames: Frames,
+    cfa: CFA | str | None = None,
+    *,
+    reference: int = 0,
+    progress: Progress | None = silent,
 ) -> np.ndarray:
     """How far the scene lies down and right in each frame of where it lies in `reference`.
 
@@ -39,6 +43,7 @@ def register_frames(
     >>> register_frames([scene, ndimage.shift(scene, (1.5, -2), mode="wrap")])[1].round(1).tolist()
     [1.5, -2.0]
     """
+    progress = as_progress(progress)
     return measure_shifts(Stack.of(frames, cfa), reference, progress)
 
 

@@ -21,7 +21,9 @@ _ADAPTATION = 5
 _WIDEST_RANGE = 1e8
 
 
-def tone_map(cube: Cube | Array, *, contrast: float = 100.0, progress: Progress = silent) -> Array:
+def tone_map(
+    cube: Cube | Array, *, contrast: float = 100.0, progress: Progress | None = silent
+) -> Array:
     """An sRGB-encoded picture in 0..1 of linear, white-balanced RGB ``(..., y, x, 3)``.
 
     The histogram of log luminance is equalised onto a display of this `contrast`, but no

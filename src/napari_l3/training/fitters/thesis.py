@@ -7,9 +7,9 @@ from numbers import Integral, Real
 import numpy as np
 
 from napari_l3.core.errors import L3Error
+from napari_l3.pipeline.classifiers.symmetry import patch_symmetries, pattern_symmetries
 from napari_l3.pipeline.classifiers.thesis import ThesisClassifier
 from napari_l3.pipeline.geometry import Geometry
-from napari_l3.pipeline.symmetry import patch_symmetries, pattern_symmetries
 from napari_l3.training.examples import Example
 from napari_l3.training.statistics import Design, usable_blocks
 from napari_l3.training.trees import principal_tree

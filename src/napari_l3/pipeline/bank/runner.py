@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_l3.pipeline.bank import FilterBank
-from napari_l3.pipeline.blend import Blend, Draft, refine
+from napari_l3.pipeline.bank.blend import Blend, Draft, refine
+from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.missing import fill_missing
 from napari_l3.pipeline.tile import Scale, Tile, expand_pixels
 from napari_l3.pipeline.tone import Tone

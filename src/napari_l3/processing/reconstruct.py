@@ -1,0 +1,72 @@
+"""From a raw frame to a cube to measure in, with its facts and its history."""
+
+from napari_l3.calibration.correct import Reference
+from napari_l3.calibration.estimate_noise import NoiseChoice
+from napari_l3.core.arrays import Array
+from napari_l3.core.atomic import PathLike
+from napari_l3.core.progress import Progress, silent
+from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.processing.plan import run_plan
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Cube, Mosaic
+
+
+def reconstruct(
+    frame: Mosaic | Cube | Array,
+    cfa: CFA | str | None = None,
+    *,
+    quality: str = "fast",
+    noise: NoiseChoice = None,
+    pipeline: Pipeline | PathLike | None = None,
+    dark: Reference = None,
+    flat: Reference = None,
+    white_reference: Reference = None,
+    repair: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = silent,
+) -> Cube:
+    """Correct and demosaic a frame, for measuring. No noise is removed unless you ask.
+
+    Parameters
+    ----------
+    frame : Mosaic, Cube or (..., y, x) array
+        NumPy data gives NumPy, and lazy data gives lazy Dask. A cube is only corrected.
+    cfa : CFA or str
+        Needed unless the frame knows it.
+    quality : "fast" or "best"
+    noise : None, "auto" or NoiseModel
+        The noise to remove: none, as estimated from the frame, or as given.
+    pipeline : Pipeline or path, optional
+        Replaces the automatic choice. It keeps its own noise, unless `noise` is a `NoiseModel`.
+    dark, flat, white_reference, repair
+        As for `correct`.
+    workers : int, optional
+        Threads for NumPy data; by default one a core.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Cube
+        Float32 values less the black level, with the frame's band names, wavelengths and pixel
+        size. ``metadata["l3"]`` says how it was made. `write` saves all of that.
+
+    Examples
+    --------
+    >>> cube = reconstruct(Mosaic([[18, 14], [14, 12]], "RGGB", black_level=10))
+    >>> cube.band_names, cube.data[0, 0].round().tolist()
+    (('R', 'G', 'B'), [8.0, 4.0, 2.0])
+    """
+    return run_plan(
+        frame,
+        cfa,
+        quality=quality,
+        noise="auto" if pipeline is not None and noise is None else noise,
+        pipeline=pipeline,
+        dark=dark,
+        flat=flat,
+        white_reference=white_reference,
+        repair=repair,
+        workers=workers,
+        progress=progress,
+    )
