@@ -43,7 +43,11 @@ def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseEstimate | None:
         # Directions chosen on the other half, or they would be those where noise happens to be low.
         other, own = detail[1 - half :: 2], detail[half::2]
         other = other / np.sqrt(np.square(other).sum(axis=1, keepdims=True) + 1e-30)
-        thirds = np.array_split(np.linalg.eigh(other.T @ other)[1], 3, axis=1)
+        products = other.T @ other
+        if len(other) < len(products):
+            # Few patches leave many directions empty, and rounding must not choose among them.
+            products += np.diag(np.linspace(0, 1e-4, len(products)))
+        thirds = np.array_split(np.linalg.eigh(products)[1], 3, axis=1)
         for energy, directions in zip((quiet, middle, loud), thirds, strict=True):
             energy[half::2] = np.square(own @ directions).mean(axis=1)
         for seen, directions in zip((levels, middle_levels), thirds, strict=False):

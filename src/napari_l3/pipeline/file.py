@@ -15,7 +15,8 @@ from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 
 T = TypeVar("T")
 
-_FORMAT = ArchiveFormat("napari-l3 pipeline", 1)
+_FORMAT = ArchiveFormat("napari-l3 pipeline", 2)
+_MODELS: dict[str, type[Model]] = {each.kind: each for each in (BankModel,)}
 _NOISES = "noise", "noise_left"
 
 
@@ -23,15 +24,17 @@ def write_pipeline(path: PathLike, model: Model, **facts: Any) -> None:
     """Store the arguments of `make_pipeline`."""
     own, arrays = model.store()
     noises = {name: facts[name] and asdict(facts[name]) for name in _NOISES}
-    _FORMAT.save(path, facts | noises | {"cfa": store_cfa(facts["cfa"])} | own, arrays)
+    header = facts | noises | {"cfa": store_cfa(facts["cfa"]), "model": model.kind}
+    _FORMAT.save(path, header | own, arrays)
 
 
 def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
     """Read a file, and hand the arguments of `make_pipeline` to `make`."""
 
     def build(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> T:
+        kind = header["model"] if header["version"] > 1 else BankModel.kind
         return make(
-            BankModel.restore(header, arrays),
+            _MODELS[kind].restore(header, arrays),
             cfa=restore_cfa(header["cfa"]),
             bands=tuple(map(str, header["bands"])),
             wavelengths=header["wavelengths"] and tuple(map(float, header["wavelengths"])),
