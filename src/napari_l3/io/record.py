@@ -17,7 +17,11 @@ from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 
 RECORD_KEY = "napari-l3"
 SOFTWARE = f"napari-l3 {__version__}"
-_FORMAT = StoredFormat("napari-l3 image", 1)
+_FORMAT = StoredFormat("napari-l3 image", 2)
+_SINCE_VERSION_2 = {
+    *("z_step", "time_step", "translation", "map_transform", "crs", "no_data", "value_scale"),
+    *("value_offset", "reflectance_scale", "band_widths", "bad_bands", "exposure", "gain"),
+}
 _FACTS = sorted(
     {each.name for kind in (Cube, Mosaic) for each in fields(kind)} - {"data", "source"}
 )
@@ -36,6 +40,10 @@ def make_record(frame: Mosaic | Cube) -> dict[str, Any]:
     }
     head = _FORMAT.mark() | {"kind": type(frame).__name__.lower()}
     known = {name: value for name, value in facts.items() if value is not None}
+    if not _SINCE_VERSION_2 & set(known):
+        head["version"] = 1  # Which earlier releases open too.
+    if not np.isfinite(known.get("no_data", 0)):
+        known["no_data"] = str(known["no_data"])  # JSON has no NaN.
     text = json.dumps(head | known, default=_plain, skipkeys=True)
     return json.loads(text, parse_constant=lambda name: None)
 
@@ -47,6 +55,8 @@ def record_facts(record: str | Mapping[str, Any]) -> dict[str, Any]:
     facts = {name: found[name] for name in _FACTS if name in found}
     if "cfa" in facts:
         facts["cfa"] = restore_cfa(facts["cfa"])
+    if "no_data" in facts:
+        facts["no_data"] = float(facts["no_data"])
     return facts | {name: tuple(facts[name]) for name in ("pixel_size", "axes") if name in facts}
 
 

@@ -12,12 +12,22 @@ from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.fact_checks import as_names, checked_facts
 
 CLIP_MARGIN = 0.995
 """Sensors stop a little short of their nominal white level."""
 
 _BLACK_TOLERANCE = 0.25
 """A share of the black level: more than denoising moves a mean, and less than most edits do."""
+
+PLACE_FACTS = (
+    *("orientation", "pixel_aspect", "pixel_size", "axes"),
+    *("z_step", "time_step", "translation", "map_transform", "crs"),
+)
+"""The facts that say where a frame lies, whatever its values mean."""
+
+BAND_FACTS = "band_widths", "bad_bands", "value_scale", "value_offset", "reflectance_scale"
+"""The facts that a result keeps if it has the frame's bands in the frame's units."""
 
 F = TypeVar("F", bound="Frame")
 
@@ -48,7 +58,28 @@ class Frame:
     pixel_aspect : float
         A pixel's width over its height.
     pixel_size : (float, float)
-        A pixel's height and width in micrometres.
+        A pixel's height and width in micrometres. One number stands for both.
+    z_step, time_step : float
+        The distance between planes in micrometres, and between time points in seconds.
+    translation : (y, x) or (z, y, x)
+        Where the centre of the first pixel lies, in micrometres.
+    map_transform : six floats
+        From pixel corners to map coordinates, in GDAL's order: ``x = t[0] + column * t[1] +
+        row * t[2]`` and ``y = t[3] + column * t[4] + row * t[5]``.
+    crs : str
+        The map's coordinate reference system, such as ``"EPSG:32633"`` or well-known text.
+    no_data : float
+        The stored value that marks a missing sample.
+    value_scale, value_offset : float or (band,) array
+        A true value is ``(stored - black_level) * value_scale + value_offset``.
+    reflectance_scale : float
+        The value that stands for a reflectance of 1.
+    band_widths : (band,) array
+        Full widths at half maximum, in nm.
+    bad_bands : tuple of int
+        The bands that are not to be trusted, counted from 0.
+    exposure, gain : float
+        The capture's exposure time in seconds, and its gain as a factor (ISO 100 is 1).
     axes : tuple of str
         Names of the axes before y, such as ``("t", "z")``.
     source : Path
@@ -68,43 +99,26 @@ class Frame:
     orientation: int = 1
     pixel_aspect: float = 1.0
     pixel_size: tuple[float, float] | None = None
+    z_step: float | None = None
+    time_step: float | None = None
+    translation: tuple[float, ...] | None = None
+    map_transform: tuple[float, ...] | None = None
+    crs: str | None = None
+    no_data: float | None = None
+    value_scale: Any = None
+    value_offset: Any = None
+    reflectance_scale: float | None = None
+    band_widths: Any = None
+    bad_bands: tuple[int, ...] | None = None
+    exposure: float | None = None
+    gain: float | None = None
     axes: tuple[str, ...] | None = None
     source: Path | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
 
     def _check(self, bands: int | None, *site_shapes: tuple[int, ...]) -> None:
-        shapes: dict[str, list[tuple[int | None, ...]]] = {
-            "black_level": [(), (bands,), *site_shapes],
-            "white_level": [()],
-            "wavelengths": [(bands,)],
-            "white_balance": [(bands,)],
-            "color_matrix": [(3, bands)],
-        }
-        for name, allowed in shapes.items():
-            if (given := getattr(self, name)) is None:
-                continue
-            try:
-                values = np.array(given, float)
-            except (TypeError, ValueError) as error:
-                raise L3Error(f"The {name} is {given!r}. Give numbers.") from error
-            if not np.isfinite(values).all():
-                raise L3Error(f"The {name} is {given!r}. Give finite numbers.")
-            if bands is not None and values.shape not in allowed:
-                raise L3Error(
-                    f"The {name} has shape {values.shape}. For {bands} bands give it the shape "
-                    f"{' or '.join(map(str, allowed))}."
-                )
-            object.__setattr__(self, name, values if values.ndim else float(values))
-        black = 0.0 if self.black_level is None else np.max(self.black_level)
-        if self.white_level is not None and self.white_level <= black:
-            raise L3Error(
-                f"The white level {self.white_level:g} is not above the black level {black:g}. "
-                "Correct one with white_level= or black_level=."
-            )
-        if self.white_balance is not None and np.min(self.white_balance) <= 0:
-            raise L3Error(f"The white balance is {self.white_balance}. Give gains above 0.")
-        if self.orientation not in range(1, 9):
-            raise L3Error(f"The orientation is {self.orientation!r}. Give an Exif code, 1 to 8.")
+        for name, value in checked_facts(_facts_of(self), bands, *site_shapes).items():
+            object.__setattr__(self, name, value)
 
     @property
     def ceiling(self) -> float | None:
@@ -136,7 +150,7 @@ class Frame:
         >>> frame = Mosaic(np.full((8, 8), 900), "RGGB", black_level=64, pixel_size=(2, 2))
         >>> cube = frame.with_data(l3.demosaic(frame))
         >>> cube.band_names, cube.pixel_size, cube.black_level
-        (('R', 'G', 'B'), (2, 2), None)
+        (('R', 'G', 'B'), (2.0, 2.0), None)
         """
         frame = cast("Mosaic | Cube", self)
         data = as_image(
@@ -148,10 +162,11 @@ class Frame:
         if black_removed is None:
             black_removed = banded
             _doubt_black(frame, data, black_removed)
-        facts = {each.name: getattr(frame, each.name) for each in fields(Frame)[1:]}
+        facts = _facts_of(frame)
         facts["metadata"] = dict(frame.metadata)
         if black_removed:
             facts |= {"black_level": None, "white_level": frame.ceiling}
+            facts["no_data"] = None if frame.no_data is None else np.nan
         if (lost := len(frame.data.shape) + banded - len(shape)) and frame.axes:
             facts["axes"] = frame.axes[lost:] or None if lost > 0 else None
         if cfa is None or not banded:
@@ -214,7 +229,7 @@ class Cube(Frame):
         bands = self.data.shape[-1]
         self._check(bands)
         if self.band_names is not None:
-            object.__setattr__(self, "band_names", names := tuple(map(str, self.band_names)))
+            object.__setattr__(self, "band_names", names := as_names("band_names", self.band_names))
             if len(names) != bands:
                 raise L3Error(f"There are {len(names)} names for {bands} bands. Give one a band.")
 
@@ -244,8 +259,13 @@ def with_facts(frame: F, **facts: Any) -> F:
 
 def cube_from(frame: Frame, data: Array, **facts: Any) -> Cube:
     """A `Cube` of `data` that lies where `frame` lies. Facts about values do not carry over."""
-    placement = ("orientation", "pixel_aspect", "pixel_size", "axes", "source")
-    return Cube(data, **{**{name: getattr(frame, name) for name in placement}, **facts})
+    kept = {name: getattr(frame, name) for name in (*PLACE_FACTS, "exposure", "gain", "source")}
+    kept["no_data"] = np.nan if frame.no_data is not None and data.dtype.kind == "f" else None
+    return Cube(data, **(kept | facts))
+
+
+def _facts_of(frame: Frame) -> dict[str, Any]:
+    return {each.name: getattr(frame, each.name) for each in fields(Frame)[1:]}
 
 
 def _doubt_black(frame: Frame, data: Array, removed: bool) -> None:

@@ -43,6 +43,10 @@ def _positive(value: Any) -> np.ndarray:
     return numbers
 
 
+def _one_positive(value: Any) -> float:
+    return _positive(value).item()
+
+
 def _wavelengths(value: Any) -> np.ndarray:
     if isinstance(value, str) and ":" in value:
         start, step, stop = map(float, value.split(":"))
@@ -104,6 +108,19 @@ FACT_HINTS: dict[str, tuple[Parser, str]] = {
         lambda value: tuple(np.broadcast_to(_positive(value), 2).tolist()),
         "micrometres: one number, or height and width",
     ),
+    "z_step": (_one_positive, "micrometres, above 0"),
+    "time_step": (_one_positive, "seconds, above 0"),
+    "translation": (_numbers, "micrometres: y and x, or z, y and x"),
+    "map_transform": (_numbers, "six numbers, in the order of GDAL"),
+    "crs": (_text, "text, such as 'EPSG:32633'"),
+    "no_data": (float, "one number"),
+    "value_scale": (_numbers, "one number, or one a band"),
+    "value_offset": (_numbers, "one number, or one a band"),
+    "reflectance_scale": (_one_positive, "a number above 0"),
+    "band_widths": (lambda value: _positive(value).ravel(), "one width a band, in nm"),
+    "bad_bands": (lambda value: tuple(map(_whole(0), _numbers(value).ravel())), "band numbers"),
+    "exposure": (_one_positive, "seconds, above 0"),
+    "gain": (_one_positive, "a factor above 0"),
     "axes": (_names, "a name for each axis before y"),
     "metadata": (dict, "a dict"),
 }

@@ -31,7 +31,7 @@ _BAND_LABELS = {
     "spectral",
 }
 _LABELS = {"row": "y", "rows": "y", "height": "y", "column": "x", "columns": "x", "width": "x"}
-_PER_BAND = "wavelengths", "band_names", "white_balance", "color_matrix"
+_PER_BAND = "wavelengths", "band_names", "white_balance", "color_matrix", "band_widths", "bad_bands"
 _LARGEST_COMPARED = 1 << 28
 
 
@@ -214,7 +214,7 @@ def _fit_bands(known: dict[str, Any], path: Path, count: int) -> dict[str, Any]:
             f"{path.name} has {count} bands, past the limit of {MAX_BANDS:,}. Check band_axis=."
         )
     fitted = dict(known)
-    for name in ("wavelengths", "band_names"):
+    for name in ("wavelengths", "band_names", "band_widths"):
         if name in known and len(known[name]) != count:
             listed, what = len(fitted.pop(name)), name.replace("_", " ")
             message = "%s lists %d %s for %d bands, so they are left out. Give them with %s=."
