@@ -1,9 +1,13 @@
-"""The examples in docstrings run, and give what they say."""
+"""The examples in docstrings run, and give what they say.
+
+Each runs in an empty folder, with ``np`` and ``l3`` imported.
+"""
 
 import doctest
 import importlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import napari_l3
@@ -17,5 +21,7 @@ MODULES = [
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_docstrings(name):
-    assert doctest.testmod(importlib.import_module(name)).failed == 0
+def test_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = importlib.import_module(name)
+    assert doctest.testmod(module, extraglobs={"np": np, "l3": napari_l3}).failed == 0
