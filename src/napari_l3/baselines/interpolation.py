@@ -13,13 +13,63 @@ from napari_l3.tiling.tiles import map_tiles
 
 
 def bilinear(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Array:
-    """Weighted bilinear interpolation of each band alone. Shapes and units are `demosaic`'s."""
+    """Demosaic by weighted bilinear interpolation of each band alone.
+
+    No band affects another, and measured samples stay as they are.
+
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+
+    Returns
+    -------
+    (..., y, x, band) float32 array
+        The bands of the CFA, in the units of the input less the black level. NumPy data gives
+        NumPy, and lazy data gives lazy Dask.
+
+    References
+    ----------
+    Brauers and Aach (2006). A color filter array based multispectral camera.
+
+    Examples
+    --------
+    >>> l3.baselines.bilinear([[8, 4, 6, 4], [4, 2, 4, 2]], "RGGB")[0, 1].tolist()
+    [7.0, 4.0, 2.0]
+    """
     mosaic = as_mosaic(frame, cfa)
     return map_tiles(baseline_operation(mosaic, panchromatic=False), mosaic.data)
 
 
 def panchromatic(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Array:
-    """Interpolation of each band's difference from a pseudo-panchromatic image."""
+    """Demosaic by interpolating each band's difference from a pseudo-panchromatic image.
+
+    That image is the mean of the mosaic over one period of the CFA.
+
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+
+    Returns
+    -------
+    (..., y, x, band) float32 array
+        The bands of the CFA, in the units of the input less the black level. NumPy data gives
+        NumPy, and lazy data gives lazy Dask.
+
+    References
+    ----------
+    Mihoubi et al. (2017). Multispectral demosaicing using pseudo-panchromatic image.
+
+    Examples
+    --------
+    >>> l3.baselines.panchromatic([[8, 4], [4, 2]], "RGGB")[0, 0].round().tolist()
+    [8.0, 4.0, 2.0]
+    """
     mosaic = as_mosaic(frame, cfa)
     return map_tiles(baseline_operation(mosaic, panchromatic=True), mosaic.data)
 

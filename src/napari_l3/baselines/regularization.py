@@ -44,18 +44,31 @@ _WIDEST_BLUR = 4
 
 
 def regularized_pipeline(cfa: CFA | str, *, snr: float = math.inf, blur: float = 0.0) -> Pipeline:
-    """The quadratic solution as a `Pipeline` of one class. Flat fields stay exact.
+    """Regularised demosaicking, without its adaptive step, as a `Pipeline` of one class.
 
     Parameters
     ----------
+    cfa : CFA or str
+        The filter pattern.
     snr : float
         The mean level over the noise's standard deviation.
     blur : float
         The standard deviation in pixels of a Gaussian blur to undo.
 
+    Returns
+    -------
+    Pipeline
+        Its outputs are the bands of the CFA. Flat fields stay exact.
+
+    References
+    ----------
+    Menon and Calvagno. Regularization-based color image demosaicking. In Lukac (2011),
+    Computational Photography: Methods and Applications, section 6.4.
+
     Examples
     --------
-    >>> regularized_pipeline("RGGB").apply([[8, 4], [4, 2]])[0, 0].round().tolist()
+    >>> pipeline = l3.baselines.regularized_pipeline("RGGB")
+    >>> pipeline.apply([[8, 4], [4, 2]])[0, 0].round().tolist()
     [8.0, 4.0, 2.0]
     """
     cfa = CFA.parse(cfa)
@@ -81,10 +94,38 @@ def regularized(
     adaptive: bool = True,
     progress: Progress | None = silent,
 ) -> Array:
-    """Regularised demosaicking, denoising and deblurring. Shapes and units are `demosaic`'s.
+    """Demosaic, denoise and deblur by regularisation, which needs no training.
 
-    `blur` is the standard deviation in pixels of a Gaussian blur to undo. The `adaptive` step
-    then smooths along edges and not across them (6.4.2).
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+    noise : NoiseModel, optional
+        The noise to remove. By default none is removed.
+    blur : float
+        The standard deviation in pixels of a Gaussian blur to undo.
+    adaptive : bool
+        Whether to add the step that smooths along edges and not across them.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x, band) float32 array
+        The bands of the CFA, in the units of the input less the black level. NumPy data gives
+        NumPy, and lazy data gives lazy Dask.
+
+    References
+    ----------
+    Menon and Calvagno. Regularization-based color image demosaicking. In Lukac (2011),
+    Computational Photography: Methods and Applications, section 6.4.
+
+    Examples
+    --------
+    >>> l3.baselines.regularized([[8, 4], [4, 2]], "RGGB")[0, 0].round().tolist()
+    [8.0, 4.0, 2.0]
     """
     progress = as_progress(progress)
     mosaic = as_mosaic(frame, cfa)

@@ -35,14 +35,22 @@ _UNITS = {
 
 
 def read_sensor(path: PathLike) -> Sensor:
-    """Open a sensor file. What it leaves out has the default of `simulation.Sensor`.
+    """Open a sensor file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file, as `write_sensor` writes it. Files that it names lie relative to it.
+
+    Returns
+    -------
+    simulation.Sensor
+        What the file leaves out has its default.
 
     Examples
     --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_sensor(f"{folder}/sensor.toml", Sensor("rgbw", f_number=2))
-    ...     read_sensor(f"{folder}/sensor.toml")
+    >>> l3.write_sensor("camera.toml", l3.simulation.Sensor("rgbw", f_number=2))
+    >>> l3.read_sensor("camera.toml")
     <Sensor RG/WB, 2.2 um, f/2>
     """
     source = existing_path(path)
@@ -68,7 +76,23 @@ def read_sensor(path: PathLike) -> Sensor:
 
 
 def write_sensor(path: PathLike, sensor: Sensor, *, overwrite: bool = False) -> None:
-    """Write `sensor` as one self-contained file, with every setting and its unit."""
+    """Save a sensor as one self-contained TOML file, with every setting and its unit.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    sensor : simulation.Sensor
+        The sensor to save.
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Examples
+    --------
+    >>> l3.write_sensor("sensor.toml", l3.simulation.Sensor(bits=12))
+    >>> l3.read_sensor("sensor.toml").bits
+    12
+    """
     cfa, curves = sensor.cfa, sensor.sensitivities
     lines = [*_entries(_FORMAT.mark()), ""]
     for name in (field.name for field in fields(Sensor) if field.name != "sensitivities"):

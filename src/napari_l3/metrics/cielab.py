@@ -1,4 +1,4 @@
-"""Colour differences: CIELAB, and S-CIELAB (Zhang and Wandell 1997; Lansel 2011, 3.5)."""
+"""Colour differences: CIELAB, and S-CIELAB (Zhang and Wandell 1996; Lansel 2011, 3.5)."""
 
 import math
 
@@ -36,13 +36,27 @@ def delta_e(
     formula: str = "CIE 1976",
     border: int = 0,
 ) -> float:
-    """The mean CIELAB difference of two XYZ images. About 1 is just visible.
+    """The mean CIELAB difference of two XYZ images.
 
-    `white` is the XYZ of a white surface, and `formula` "CIE 1976", "CIE 1994" or "CIE 2000".
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, 3) array
+        The true image and the one to score, in CIE XYZ.
+    white : (3,) array
+        The XYZ of a white surface. The default is D65 with Y = 1.
+    formula : "CIE 1976", "CIE 1994" or "CIE 2000"
+        The colour difference formula.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        The mean over the pixels. A difference of about 1 is just visible.
 
     Examples
     --------
-    >>> round(delta_e([[[1, 1, 1]]], [[[0, 0, 0]]], white=[1, 1, 1]))
+    >>> round(l3.metrics.delta_e([[[1, 1, 1]]], [[[0, 0, 0]]], white=[1, 1, 1]))
     100
     """
     check_choice("formula", formula, ("CIE 1976", "CIE 1994", "CIE 2000"))
@@ -60,14 +74,37 @@ def s_cielab(
     pixels_per_degree: float | None = None,
     border: int = 0,
 ) -> float:
-    """`delta_e` of two XYZ images after the blur of the eye.
+    """The mean CIELAB difference of two XYZ images, after the blur of the eye (S-CIELAB).
 
-    By default the images are 20 degrees wide to the viewer.
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, 3) array
+        The true image and the one to score, in CIE XYZ.
+    white : (3,) array
+        The XYZ of a white surface. The default is D65 with Y = 1.
+    pixels_per_degree : float, optional
+        The pixels in one degree of visual angle. By default the images are 20 degrees wide.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        The mean over the pixels. Fine patterns count for less than in `delta_e`.
+
+    References
+    ----------
+    Zhang and Wandell (1996). A spatial extension of CIELAB for digital color image reproduction.
+
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.5.
 
     Examples
     --------
-    >>> round(s_cielab(np.ones((8, 8, 3)), np.zeros((8, 8, 3)), white=[1, 1, 1]))
-    100
+    >>> grey = np.full((16, 16, 3), 0.5)
+    >>> striped = grey + 0.1 * (-1) ** np.arange(16)[:, None]
+    >>> seen = l3.metrics.s_cielab(grey, striped, pixels_per_degree=60)
+    >>> seen < l3.metrics.delta_e(grey, striped) / 2
+    True
     """
     truth, estimate = _paired_xyz(truth, estimate, border)
     if pixels_per_degree is None:

@@ -10,14 +10,33 @@ from napari_l3.metrics.pairs import paired
 
 
 def edge_error(truth: Array, estimate: Array, *, width: float = 3.0, border: int = 0) -> float:
-    """The RMS error, in the images' units, within `width` pixels of the truth's edges.
+    """The root mean squared error near the edges of the truth, where colour fringes show.
 
-    Edges are Canny's in the mean of the bands, among the steepest tenth of its pixels.
+    Edges are found by Canny's method in the mean of the bands, among its steepest tenth of pixels.
+
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    width : float
+        How far from an edge a pixel still counts, in pixels.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        The error, in the units of the images.
+
+    References
+    ----------
+    Llanos (2019). Chromatic Aberration Correction and Spectral Reconstruction from Colour Images.
+    Section 4.4.3.
 
     Examples
     --------
     >>> square = np.pad(np.ones((16, 16, 3)), [(8, 8), (8, 8), (0, 0)])
-    >>> edge_error(square, square + 0.5)
+    >>> l3.metrics.edge_error(square, square + 0.5)
     0.5
     """
     truth, estimate = paired(truth, estimate, border)

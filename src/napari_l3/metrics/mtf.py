@@ -15,14 +15,45 @@ _CURE = "Crop it to one straight edge, about 5 degrees off the rows or columns."
 
 
 class MTF(NamedTuple):
-    """Contrast `values` at `frequencies` in cycles a pixel, and the edge's `angle` in degrees."""
+    """A modulation transfer function, as `slanted_edge_mtf` measures it.
+
+    Attributes
+    ----------
+    frequencies : (n,) array
+        In cycles per pixel.
+    values : (n,) array
+        The share of contrast that is kept at each frequency.
+    angle : float
+        The slant of the edge in degrees.
+
+    Examples
+    --------
+    >>> l3.metrics.MTF(np.array([0, 0.5]), np.array([1, 0]), angle=5).mtf50
+    0.25
+    """
 
     frequencies: np.ndarray
     values: np.ndarray
     angle: float
 
     def at(self, frequency: float) -> float:
-        """The contrast at `frequency`. The Nyquist frequency is 0.5."""
+        """The contrast at one frequency, interpolated linearly.
+
+        Parameters
+        ----------
+        frequency : float
+            In cycles per pixel. The Nyquist frequency is 0.5.
+
+        Returns
+        -------
+        float
+            The share of contrast that is kept.
+
+        Examples
+        --------
+        >>> l3.metrics.MTF(np.array([0, 0.5]), np.array([1, 0]), angle=5).at(0.125)
+        0.75
+        """
         return float(np.interp(frequency, self.frequencies, self.values))
 
     @property
@@ -35,14 +66,23 @@ class MTF(NamedTuple):
 
 
 def slanted_edge_mtf(image: Array) -> MTF:
-    """The MTF up to one cycle a pixel of `image`, which shows one edge in linear values.
+    """Measure sharpness from a slanted edge, by the method of ISO 12233.
 
-    `image` is ``(y, x)``, or ``(y, x, band)``, whose bands are averaged.
+    Parameters
+    ----------
+    image : (y, x) or (y, x, band) array
+        Linear values that show one straight edge, about 5 degrees off the rows or columns. Bands
+        are averaged.
+
+    Returns
+    -------
+    MTF
+        The modulation transfer function, up to one cycle per pixel.
 
     Examples
     --------
     >>> y, x = np.mgrid[-32:32, -32:32]
-    >>> round(slanted_edge_mtf(np.tanh(x - 0.1 * y)).mtf50, 2)
+    >>> round(l3.metrics.slanted_edge_mtf(np.tanh(x - 0.1 * y)).mtf50, 2)
     0.22
     """
     plane = np.asarray(as_image(image, name="edge"), float)

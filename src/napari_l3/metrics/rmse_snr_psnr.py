@@ -9,9 +9,26 @@ from napari_l3.metrics.pairs import paired
 
 
 def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int = 0) -> float:
-    """Peak signal to noise in dB, with the error pooled over the bands.
+    """The peak signal-to-noise ratio, with the error pooled over the bands.
 
-    The estimate is clipped to 0..`peak`, and `border` pixels are left out on each side.
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    peak : float
+        The value of white. The estimate is clipped to between 0 and this.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        In dB; infinite for equal images.
+
+    Examples
+    --------
+    >>> round(l3.metrics.color_psnr([[[0.2, 0.7]]], [[[0.3, 0.6]]]), 6)
+    20.0
     """
     truth, estimate = paired(truth, estimate, border)
     error = float(np.mean(np.square(np.clip(estimate, 0, peak) - truth)))
@@ -19,11 +36,27 @@ def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int 
 
 
 def snr(truth: Array, estimate: Array, *, border: int = 0) -> float:
-    """The truth's power over the error's, in dB (Lansel 2011, 3.5).
+    """The signal-to-noise ratio: the power of the truth over that of the error.
+
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        In dB; infinite for equal images.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.5.
 
     Examples
     --------
-    >>> snr([[[10.0]]], [[[11.0]]])
+    >>> l3.metrics.snr([[[10.0]]], [[[11.0]]])
     20.0
     """
     truth, estimate = paired(truth, estimate, border)
@@ -34,11 +67,23 @@ def snr(truth: Array, estimate: Array, *, border: int = 0) -> float:
 
 
 def rmse(truth: Array, estimate: Array, *, border: int = 0) -> float:
-    """The root of the mean squared error over pixels and bands, in the images' units.
+    """The root mean squared error over pixels and bands.
+
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        The error, in the units of the images.
 
     Examples
     --------
-    >>> rmse([[[1, 2]]], [[[4, 5]]])
+    >>> l3.metrics.rmse([[[1, 2]]], [[[4, 5]]])
     3.0
     """
     truth, estimate = paired(truth, estimate, border)

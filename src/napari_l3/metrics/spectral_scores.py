@@ -8,11 +8,23 @@ from napari_l3.metrics.pairs import paired
 
 
 def spectral_angle(truth: Array, estimate: Array, *, border: int = 0) -> float:
-    """The mean angle in degrees between true and estimated spectra. Black truth is left out.
+    """The mean angle between true and estimated spectra, which ignores their brightness.
+
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        In degrees. Pixels where the truth is black are left out.
 
     Examples
     --------
-    >>> round(spectral_angle([[[1, 0]]], [[[2, 2]]]), 6)
+    >>> round(l3.metrics.spectral_angle([[[1, 0]]], [[[2, 2]]]), 6)
     45.0
     """
     truth, estimate = paired(truth, estimate, border)
@@ -34,13 +46,31 @@ def angles_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def relative_error(truth: Array, estimate: Array, *, floor: float = 0.01, border: int = 0) -> float:
-    """The mean of ``|estimate - truth| / truth`` over pixels and bands (MRAE).
+    """The mean relative absolute error (MRAE).
 
-    The divisor is at least `floor` times the truth's mean, or black pixels would decide the score.
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    floor : float
+        The least divisor, as a share of the mean of the truth. Without it, black pixels would
+        decide the score.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        The mean of ``abs(estimate - truth) / truth`` over pixels and bands.
+
+    References
+    ----------
+    Llanos (2019). Chromatic Aberration Correction and Spectral Reconstruction from Colour Images.
+    Section 4.4.3.
 
     Examples
     --------
-    >>> relative_error([[[2, 4]]], [[[3, 4]]])
+    >>> l3.metrics.relative_error([[[2, 4]]], [[[3, 4]]])
     0.25
     """
     truth, estimate = paired(truth, estimate, border)
@@ -51,11 +81,28 @@ def relative_error(truth: Array, estimate: Array, *, floor: float = 0.01, border
 
 
 def goodness_of_fit(truth: Array, estimate: Array, *, border: int = 0) -> float:
-    """The mean cosine between true and estimated spectra, 1 at best. Black truth is left out.
+    """The goodness-of-fit coefficient: the mean cosine between true and estimated spectra.
+
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        From 0 to 1, which is best. Pixels where the truth is black are left out.
+
+    References
+    ----------
+    Llanos (2019). Chromatic Aberration Correction and Spectral Reconstruction from Colour Images.
+    Section 4.4.3.
 
     Examples
     --------
-    >>> goodness_of_fit([[[3, 4]]], [[[6, 8]]])
+    >>> l3.metrics.goodness_of_fit([[[3, 4]]], [[[6, 8]]])
     1.0
     """
     truth, estimate = paired(truth, estimate, border)

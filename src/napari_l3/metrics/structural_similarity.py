@@ -10,12 +10,32 @@ SSIM_WINDOW = 11
 
 
 def ssim(truth: Array, estimate: Array, *, peak: float = 1.0, border: int = 0) -> float:
-    """Structural similarity under a Gaussian window of 1.5 pixels, averaged over the bands.
+    """The structural similarity index, under a Gaussian window with a sigma of 1.5 pixels.
+
+    Parameters
+    ----------
+    truth, estimate : (..., y, x, band) array
+        The true image and the one to score, of one shape.
+    peak : float
+        The range of the values.
+    border : int
+        The pixels to leave out on each side.
+
+    Returns
+    -------
+    float
+        The mean over pixels and bands; 1 for equal images.
+
+    References
+    ----------
+    Wang, Bovik, Sheikh and Simoncelli (2004). Image quality assessment: from error visibility to
+    structural similarity.
 
     Examples
     --------
-    >>> ssim(np.ones((16, 16, 3)), np.ones((16, 16, 3)))
-    1.0
+    >>> image = np.random.default_rng(0).random((32, 32, 3))
+    >>> round(l3.metrics.ssim(image, image / 2), 1)
+    0.6
     """
     from skimage.metrics import structural_similarity
 

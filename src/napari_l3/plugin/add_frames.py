@@ -9,9 +9,30 @@ from napari_l3.sensor.frames import Cube, Mosaic
 
 
 def add_frame(viewer: Any, frame: Mosaic | Cube, *, name: str = "Image", over: Any = None) -> list:
-    """Show a frame of any size as the reader does, and return its layers.
+    """Show a frame of any size, as the reader does.
 
-    With a layer as `over`, it takes that layer's scale, position, units and axis names.
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer to add it to.
+    frame : Mosaic or Cube
+        The image with its facts.
+    name : str
+        The name of the layer.
+    over : napari.layers.Layer, optional
+        A layer whose scale, position, units and axis names it takes.
+
+    Returns
+    -------
+    list of napari.layers.Layer
+        The layers that were added.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel  # A viewer without a window.
+    >>> frame = l3.Mosaic(np.arange(64).reshape(8, 8), "RGGB", pixel_size=(2, 3))
+    >>> l3.plugin.add_frame(ViewerModel(), frame)[0].scale.tolist()
+    [2.0, 3.0]
     """
     if not isinstance(frame, Mosaic | Cube):
         raise L3Error("An array does not say where its bands are. Wrap it in l3.Cube or l3.Mosaic.")

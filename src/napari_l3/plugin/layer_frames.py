@@ -42,9 +42,25 @@ class Origin:
 
 
 def frame_of(layer: Any, *, band_axis: int | None = None) -> Mosaic | Cube:
-    """The layer's pixels at full size, with all that is known about them. Nothing is read.
+    """The pixels of a layer at full size, with all that is known about them. Nothing is read.
 
-    It is a `Cube` if the layer is RGB or has a band axis: one so labelled, or `band_axis`.
+    Parameters
+    ----------
+    layer : napari.layers.Image
+        The layer to read.
+    band_axis : int, optional
+        The axis that holds the bands, where none is labelled "band".
+
+    Returns
+    -------
+    Mosaic or Cube
+        A `Cube` if the layer is RGB or has a band axis.
+
+    Examples
+    --------
+    >>> from napari.layers import Image
+    >>> l3.plugin.frame_of(Image(np.zeros((5, 8, 9), np.uint16)), band_axis=0)
+    <Cube (8, 9, 5) uint16>
     """
     data, options, _ = layer.as_layer_data_tuple()
     frame = frame_from(data, options, band_axis=band_axis)

@@ -12,9 +12,23 @@ from napari_l3.tiling.regions import Applied
 
 
 def bands_of(layer: Any) -> Cube:
-    """The bands of a layer as a lazy `Cube`. Of a picture made here, the linear bands behind it.
+    """The bands of a layer, to measure in.
 
-    Where no axis is labelled "band", the first of three or more counts as that.
+    Parameters
+    ----------
+    layer : napari.layers.Image
+        Where no axis is labelled "band", the first of three or more counts as that.
+
+    Returns
+    -------
+    Cube
+        With lazy data. For a picture that this plugin made, it holds the linear bands behind it.
+
+    Examples
+    --------
+    >>> from napari.layers import Image
+    >>> l3.plugin.bands_of(Image(np.zeros((5, 8, 9), np.uint16))).data.shape
+    (8, 9, 5)
     """
     origin = origin_of(layer)
     if origin is not None and origin.plan is not None and origin.plan.output == "srgb":

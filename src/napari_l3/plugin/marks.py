@@ -20,9 +20,26 @@ _AROUND = np.argwhere(np.ones((3, 3))) - 1
 
 
 def marked_spectra(layer: Any, marks: Any) -> np.ndarray:
-    """The mean of ``bands_of(layer)`` under each point, shape or label, as ``(mark, band)``.
+    """The mean spectrum under each point, shape or label.
 
-    A point stands for 3 x 3 pixels, and labels come in rising order. The black level is removed.
+    Parameters
+    ----------
+    layer : napari.layers.Image
+        The image, whose bands are those of `bands_of`.
+    marks : Points, Shapes or Labels layer
+        A point stands for 3 x 3 pixels, and labels come in rising order.
+
+    Returns
+    -------
+    (mark, band) array
+        The means, less the black level.
+
+    Examples
+    --------
+    >>> from napari.layers import Image, Points
+    >>> image = Image(np.arange(2 * 8 * 8.0).reshape(2, 8, 8))
+    >>> l3.plugin.marked_spectra(image, Points([[2, 3]])).tolist()
+    [[19.0, 83.0]]
     """
     cube, found = bands_of(layer), marked_pixels(layer, marks, implied_band_axis(layer))
     return np.array([mean_spectrum(cube, pixels, name) for name, pixels in found.items()])
@@ -37,19 +54,41 @@ def reflectance_of(
     illuminant: Illuminant = "D65",
     method: str = "local",
 ) -> Cube:
-    """The reflectance or transmittance behind ``bands_of(layer)``, as a lazy `Cube`.
+    """Estimate the reflectance or transmittance of what a layer shows.
 
     Bands that have wavelengths and no `sensitivities` count as narrow, and are just divided by
-    white. Others go through `spectral.estimate_reflectance` with `method`.
+    white. Others go through `spectral.estimate_reflectance`.
 
     Parameters
     ----------
+    layer : napari.layers.Image
+        The image, whose bands are those of `bands_of`.
     white : Points, Shapes or Labels layer, optional
         Marks something white. By default each band's 99th percentile counts as white.
     sensitivities : Spectra, optional
         One curve a band. By default those of a typical camera with such bands.
     library : Spectra, optional
         Surfaces like those in the image. By default the CIE's 99 colour samples.
+    illuminant : str, float or Spectra
+        The light: a CIE name, the temperature of a blackbody in kelvin, or a curve of relative
+        power.
+    method : str
+        As for `spectral.estimate_reflectance`.
+
+    Returns
+    -------
+    Cube
+        With lazy data, in which white is 1.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> bands = np.full((8, 8, 2), [200.0, 400.0])
+    >>> bands[0, 0] = 50, 200
+    >>> cube = l3.Cube(bands, wavelengths=[500, 600])
+    >>> layer = l3.plugin.add_frame(ViewerModel(), cube)[0]
+    >>> np.asarray(l3.plugin.reflectance_of(layer))[0, 0].tolist()
+    [0.25, 0.5]
     """
     levels = None if white is None else marked_spectra(layer, white).mean(axis=0)
     return relative_reflectance(bands_of(layer), levels, sensitivities, library, illuminant, method)

@@ -87,7 +87,8 @@ def compare_sensors(
 
     Parameters
     ----------
-    sensors : Sensors or CFAs; or a dict of them by name
+    sensors : sequence or dict of Sensor, CFA or str
+        The cameras to compare. The keys of a dict name them.
     luminances : floats
         In cd/m2.
     scenes, test_scenes : cubes of reflectance, optional
@@ -97,13 +98,27 @@ def compare_sensors(
         Classifiers of `train_for_sensor`, and "basic": bilinear interpolation and one matrix.
     output : "xyz" or "reflectance"
         The first is scored by SNR and S-CIELAB, the second by RMSE and spectral angle.
+    illuminant : str, float or Spectra
+        The light: a CIE name, the temperature of a blackbody in kelvin, or a curve of relative
+        power.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Comparison
+        Its `rows` are dicts of "sensor", "method", "luminance" and the scores. Its `plot()` gives a
+        matplotlib figure of each score against luminance.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.5.
 
     Examples
     --------
-    >>> from napari_l3.simulation import textured_scene
-    >>> scenes = [textured_scene(64, seed=seed) for seed in (0, 1)]
-    >>> basic, l3 = compare_sensors(["bayer"], [20], scenes=scenes).rows
-    >>> l3["snr"] > basic["snr"]
+    >>> scenes = [l3.simulation.textured_scene(64, seed=seed) for seed in (0, 1)]
+    >>> basic, learned = l3.compare_sensors(["bayer"], [20], scenes=scenes).rows
+    >>> learned["snr"] > basic["snr"]
     True
     """
     progress = as_progress(progress)

@@ -12,14 +12,24 @@ from napari_l3.tiling.tiles import map_tiles
 
 
 def polarization(bands: Cube | Array, cfa: CFA | str = "polar") -> Cube:
-    """Linear polarisation from the `bands` that `demosaic` gives for a polarisation `cfa`.
+    """The Stokes values, degree and angle of linear polarisation.
 
-    The result's bands are S0, S1, S2, the degree (0 to 1) and the angle (0 to 180 degrees, counted
-    as the polarisers' are); with colour, those five for each colour.
+    Parameters
+    ----------
+    bands : Cube or (..., y, x, band) array
+        What `demosaic` or `reconstruct` gives for a polarisation sensor.
+    cfa : CFA or str
+        Gives the angle of each band, unless the cube names its bands.
+
+    Returns
+    -------
+    Cube
+        Its bands are S0, S1, S2, the degree (0 to 1) and the angle (0 to 180 degrees, counted as
+        the polarisers' are). A colour sensor gives those five for each colour.
 
     Examples
     --------
-    >>> polarization([[[1, 2, 0, 1]]]).data[0, 0].tolist()
+    >>> l3.polarization([[[1, 2, 0, 1]]]).data[0, 0].tolist()
     [2.0, 0.0, 2.0, 1.0, 45.0]
     """
     cube = bands if isinstance(bands, Cube) else Cube(as_image(bands, cube=True))

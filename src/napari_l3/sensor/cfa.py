@@ -27,8 +27,8 @@ class CFA:
 
     Examples
     --------
-    >>> CFA.parse("GRBG").pattern.tolist()
-    [[1, 0], [2, 1]]
+    >>> l3.CFA([[1, 0], [2, 1]], bands="RGB")
+    <CFA GRBG>
     """
 
     pattern: np.ndarray
@@ -55,10 +55,25 @@ class CFA:
 
     @classmethod
     def parse(cls, spec: str | CFA, *, offset: tuple[int, int] = (0, 0)) -> CFA:
-        """Make a CFA from a name (``"xtrans"``), a size (``"4x4"``) or rows (``"RG/WB"``).
+        """Make a CFA from text.
 
-        `offset` is the (y, x) at which a cropped frame starts on the sensor. In text, append
-        it as ``"xtrans@1,2"``. Bands come in the order R, G, B, then others as first met.
+        Parameters
+        ----------
+        spec : str or CFA
+            A name (``"xtrans"``), a size (``"4x4"``) or rows (``"RG/WB"``). An offset may follow,
+            as in ``"xtrans@1,2"``.
+        offset : (int, int)
+            The (y, x) at which a cropped frame starts on the sensor.
+
+        Returns
+        -------
+        CFA
+            Its bands come in the order R, G, B, and then the others as they first appear.
+
+        Examples
+        --------
+        >>> l3.CFA.parse("GRBG").pattern.tolist()
+        [[1, 0], [2, 1]]
         """
         if isinstance(spec, CFA):
             return spec.shifted(*offset)
@@ -73,7 +88,23 @@ class CFA:
 
     @classmethod
     def from_names(cls, rows: Sequence[Sequence[str]]) -> CFA:
-        """Make a CFA from a grid of band names."""
+        """Make a CFA from a grid of band names.
+
+        Parameters
+        ----------
+        rows : sequence of sequences of str
+            The name of the band at each site of one period.
+
+        Returns
+        -------
+        CFA
+            Its bands come in the order R, G, B, and then the others as they first appear.
+
+        Examples
+        --------
+        >>> l3.CFA.from_names([["IR", "G"], ["R", "B"]]).bands
+        ('R', 'G', 'B', 'IR')
+        """
         met = dict.fromkeys(name for row in rows for name in row)
         bands = list(dict.fromkeys([*(name for name in "RGB" if name in met), *met]))
         return cls([[bands.index(name) for name in row] for row in rows], bands)
@@ -94,15 +125,65 @@ class CFA:
         return max(self.period)
 
     def shifted(self, y: int, x: int) -> CFA:
-        """The CFA of a crop that starts at pixel (y, x)."""
+        """The CFA of a crop.
+
+        Parameters
+        ----------
+        y, x : int
+            The pixel at which the crop starts.
+
+        Returns
+        -------
+        CFA
+            The same bands, with the pattern in the phase of the crop.
+
+        Examples
+        --------
+        >>> l3.CFA.parse("RGGB").shifted(0, 1)
+        <CFA GRBG>
+        """
         return replace(self, pattern=self.band_map(self.period, origin=(y, x)))
 
     def band_map(self, shape: Sequence[int], *, origin: Sequence[int] = (0, 0)) -> np.ndarray:
-        """The band of each pixel in a region of `shape` that starts at `origin`."""
+        """The band that each pixel of a region measures.
+
+        Parameters
+        ----------
+        shape : (int, int)
+            The height and width of the region.
+        origin : (int, int)
+            The (y, x) at which it starts.
+
+        Returns
+        -------
+        (y, x) array of int
+            Indices into `bands`.
+
+        Examples
+        --------
+        >>> l3.CFA.parse("RGGB").band_map((2, 3), origin=(1, 0)).tolist()
+        [[1, 2, 1], [0, 1, 0]]
+        """
         return repeat_pattern(self.pattern, shape, origin)
 
     def sample(self, cube: Array) -> Array:
-        """The mosaic ``(..., y, x)`` that this CFA records of `cube` ``(..., y, x, band)``."""
+        """The mosaic that this CFA would record of a full-band image.
+
+        Parameters
+        ----------
+        cube : Cube or (..., y, x, band) array
+            An image with the bands of the CFA, in their order.
+
+        Returns
+        -------
+        (..., y, x) array
+            Of the same dtype. Dask data stays lazy.
+
+        Examples
+        --------
+        >>> l3.CFA.parse("RGGB").sample(np.arange(12).reshape(2, 2, 3)).tolist()
+        [[0, 4], [7, 11]]
+        """
         cube = as_image(cube.data if hasattr(cube, "band_names") else cube, cube=True)
         if cube.shape[-1] != len(self.bands):
             raise L3Error(

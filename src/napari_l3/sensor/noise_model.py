@@ -14,11 +14,18 @@ from napari_l3.core.errors import L3Error
 class NoiseModel:
     """Read noise and shot noise: ``variance = read_sigma**2 + gain * signal``.
 
-    Both are in the input's units, and the signal is counted from the black level.
+    The signal is counted from the black level.
+
+    Parameters
+    ----------
+    read_sigma : float
+        The standard deviation in the dark, in the units of the frame.
+    gain : float
+        What one electron adds to a value, in the units of the frame.
 
     Examples
     --------
-    >>> float(NoiseModel(read_sigma=3.0, gain=0.5).variance(100.0))
+    >>> float(l3.NoiseModel(read_sigma=3.0, gain=0.5).variance(100.0))
     59.0
     """
 
@@ -33,15 +40,65 @@ class NoiseModel:
             object.__setattr__(self, name, float(value))
 
     def variance(self, signal: Array) -> Array:
-        """The noise variance of samples whose true value is `signal`."""
+        """The variance of the noise at a given signal.
+
+        Parameters
+        ----------
+        signal : float or array
+            True values, counted from the black level. Those below 0 count as 0.
+
+        Returns
+        -------
+        float or array
+            The variance, shaped like `signal`.
+
+        Examples
+        --------
+        >>> l3.NoiseModel(3, 0.5).variance(np.array([0, 100])).tolist()
+        [9.0, 59.0]
+        """
         return self.read_sigma**2 + self.gain * np.maximum(signal, 0)
 
     def scaled(self, factor: float) -> "NoiseModel":
-        """The noise with `factor` times this variance, as of a mean of ``1 / factor`` frames."""
+        """The noise with a multiple of this variance.
+
+        Parameters
+        ----------
+        factor : float
+            The multiple. For the mean of n frames it is ``1 / n``.
+
+        Returns
+        -------
+        NoiseModel
+            The scaled noise.
+
+        Examples
+        --------
+        >>> l3.NoiseModel(4, 2).scaled(1 / 4)
+        NoiseModel(read_sigma=2.0, gain=0.5)
+        """
         return NoiseModel(self.read_sigma * factor**0.5, self.gain * factor)
 
     def add_to(self, signal: np.ndarray, rng: np.random.Generator | int = 0) -> np.ndarray:
-        """`signal` as float32 with Gaussian noise of this variance."""
+        """Add Gaussian noise of this variance.
+
+        Parameters
+        ----------
+        signal : array
+            Clean values, counted from the black level.
+        rng : numpy.random.Generator or int
+            The source of the noise, or its seed.
+
+        Returns
+        -------
+        float32 array
+            A noisy copy, which is not clipped.
+
+        Examples
+        --------
+        >>> round(float(l3.NoiseModel(3, 1).add_to(np.full(10_000, 16)).std()))
+        5
+        """
         clean = np.asarray(signal, np.float32)
         draws = np.random.default_rng(rng).standard_normal(clean.shape, dtype=np.float32)
         return clean + draws * np.sqrt(self.variance(clean))

@@ -10,7 +10,7 @@ from napari_l3.core.errors import L3Error
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectra:
-    """Curves on one grid.
+    """Curves over wavelength on one grid: sensitivities, reflectances or illuminants.
 
     Attributes
     ----------
@@ -20,6 +20,11 @@ class Spectra:
         NaN where a curve was not measured.
     names : tuple of str
         By default the curves are numbered.
+
+    Examples
+    --------
+    >>> l3.Spectra([400, 550, 700], [[0.1, 0.5, 0.2]], ("leaf",))
+    <Spectra: 1 curves, 400 to 700 nm>
     """
 
     wavelengths: np.ndarray
@@ -43,9 +48,24 @@ class Spectra:
         object.__setattr__(self, "names", names)
 
     def at(self, wavelengths: ArrayLike, *, outside: float | None = None) -> np.ndarray:
-        """The curves at `wavelengths`, interpolated linearly, also across gaps.
+        """The curves at other wavelengths, interpolated linearly, also across gaps.
 
-        Past a curve's ends they are `outside`, or by default its last value.
+        Parameters
+        ----------
+        wavelengths : (n,) array
+            In nm.
+        outside : float, optional
+            The value past the ends of a curve. By default it is the nearest measured value.
+
+        Returns
+        -------
+        (curve, n) array
+            The interpolated values.
+
+        Examples
+        --------
+        >>> l3.Spectra([400, 500], [[1, 3]]).at([450, 600], outside=0).tolist()
+        [[2.0, 0.0]]
         """
         wanted, curves = np.asarray(wavelengths, float), []
         for name, curve in zip(self.names, self.values, strict=True):

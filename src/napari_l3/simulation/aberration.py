@@ -81,13 +81,29 @@ def aberrated_beads(
     photons: float = 600.0,
     seed: int = 0,
 ) -> Cube:
-    """Fluorescent beads through a `DispersiveLens`, with shot noise and read noise.
+    """Fluorescent beads through a lens with lateral chromatic aberration, with noise.
 
-    A typical bead has `photons` in its brightest pixel.
+    Parameters
+    ----------
+    shape : (int, int)
+        The height and width in pixels.
+    wavelengths : (band,) array
+        In nm. The middle band stays in place.
+    largest : float
+        The largest shift of a band, in pixels.
+    photons : float
+        The count in the brightest pixel of a typical bead.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Cube
+        Counts ``(y, x, band)`` as uint16, with a black level of 100.
 
     Examples
     --------
-    >>> aberrated_beads((64, 96))
+    >>> l3.simulation.aberrated_beads((64, 96))
     <Cube (64, 96, 4) uint16>
     """
     rng, lens = np.random.default_rng(seed), DispersiveLens(shape, wavelengths, largest)

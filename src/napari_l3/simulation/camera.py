@@ -45,18 +45,32 @@ def capture(
 
     Parameters
     ----------
-    scene : Cube
-        Reflectances with their wavelengths. An array of 31 bands counts as 400 to 700 nm.
-    sensor : Sensor, or a CFA for the default sensor
+    scene : Cube or (y, x, 31) array
+        Reflectances with their wavelengths. An array counts as 400 to 700 nm.
+    sensor : Sensor, CFA or str
+        The camera. A CFA stands for the default sensor behind that CFA.
     illuminant : str, float or Spectra
         A CIE name, a blackbody's temperature in kelvin, or a curve of relative power.
     luminance : float
         In cd/m2, of 18% grey: the mean of an average scene.
+    noise : bool
+        Whether to add the noise of the sensor.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Mosaic
+        In electrons, or in digital numbers if the sensor has `bits`.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.2.
 
     Examples
     --------
-    >>> capture(np.full((4, 6, 31), 0.18), "rgbw", luminance=20)
-    <Mosaic (4, 6) float32, CFA RG/WB>
+    >>> l3.simulation.capture(l3.simulation.chart_scene(), "rgbw", luminance=20)
+    <Mosaic (148, 220) float32, CFA RG/WB>
     """
     rng = np.random.default_rng(seed) if noise else None
     return SceneView(as_scene(scene), as_sensor(sensor)).capture(illuminant, luminance, rng)
@@ -75,15 +89,33 @@ def ideal_image(
 
     Parameters
     ----------
+    scene : Cube or (y, x, 31) array
+        Reflectances with their wavelengths. An array counts as 400 to 700 nm.
+    sensor : Sensor, CFA or str
+        The camera. A CFA stands for the default sensor behind that CFA.
     output : str or Spectra
         "xyz" or linear "srgb", where white has Y = 1; "reflectance"; the sensor's "bands" in its
         units; or curves of response to energy, scaled so that white gives 1 in the strongest.
+    illuminant : str, float or Spectra
+        The light: a CIE name, the temperature of a blackbody in kelvin, or a curve of relative
+        power.
+    luminance : float
+        The luminance of 18% grey, the mean of an average scene, in cd/m2.
     f_number : float, optional
         Use this diffraction-limited lens in place of the sensor's. 0 is no blur.
 
+    Returns
+    -------
+    Cube
+        The outputs ``(y, x, output)`` with their names.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.2.
+
     Examples
     --------
-    >>> ideal_image(np.full((4, 6, 31), 0.5)).data[0, 0].round(2).tolist()[1]
+    >>> l3.simulation.ideal_image(np.full((4, 6, 31), 0.5)).data[0, 0].round(2).tolist()[1]
     0.5
     """
     view = SceneView(as_scene(scene), as_sensor(sensor), f_number)
@@ -97,12 +129,35 @@ def response(
     illuminant: Illuminant = "D65",
     luminance: float = 200.0,
 ) -> np.ndarray:
-    """The matrix ``(band, wavelength)`` from reflectance to electrons (equation 3.1).
+    """The matrix that takes a reflectance to the electrons that each band collects.
+
+    Parameters
+    ----------
+    sensor : Sensor, CFA or str
+        The camera. A CFA stands for the default sensor behind that CFA.
+    wavelengths : (wavelength,) array
+        Where the reflectance is sampled, in nm.
+    illuminant : str, float or Spectra
+        The light: a CIE name, the temperature of a blackbody in kelvin, or a curve of relative
+        power.
+    luminance : float
+        The luminance of 18% grey, the mean of an average scene, in cd/m2.
+
+    Returns
+    -------
+    (band, wavelength) array
+        Electrons per unit of reflectance.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Equation 3.1.
 
     Examples
     --------
-    >>> response("RGGB", range(400, 701, 10)).shape
-    (3, 31)
+    >>> matrix = l3.simulation.response("RGGB", range(400, 701, 10))
+    >>> red = np.arange(400, 701, 10) > 600
+    >>> int((matrix @ red).argmax())
+    0
     """
     sensor, wavelengths = as_sensor(sensor), np.asarray(wavelengths, float)
     check_luminance(luminance)

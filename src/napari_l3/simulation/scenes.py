@@ -31,11 +31,27 @@ def chart_scene(
     patch: int = 32,
     wavelengths: ArrayLike = VISIBLE,
 ) -> Cube:
-    """A chart of `reflectances`, by default the ColorChecker's, in patches of `patch` pixels.
+    """A spectral scene of square patches on a dark ground.
+
+    Parameters
+    ----------
+    reflectances : Spectra, optional
+        One curve for each patch. The default is the ColorChecker.
+    columns : int
+        The patches in a row.
+    patch : int
+        The side of a patch in pixels.
+    wavelengths : (band,) array
+        In nm. The default is 400 to 700 in steps of 10.
+
+    Returns
+    -------
+    Cube
+        Reflectances ``(y, x, band)`` from 0 to 1, with their wavelengths.
 
     Examples
     --------
-    >>> chart_scene()
+    >>> l3.simulation.chart_scene()
     <Cube (148, 220, 31) float32>
     """
     _check_sizes(columns, patch)
@@ -51,12 +67,27 @@ def chart_scene(
 
 
 def edge_scene(side: int = 96, *, angle: float = 5.0, wavelengths: ArrayLike = VISIBLE) -> Cube:
-    """A grey edge `angle` degrees off the vertical, with the 4:1 contrast of ISO 12233.
+    """A spectral scene of one slanted grey edge, with the 4:1 contrast of ISO 12233.
+
+    Parameters
+    ----------
+    side : int
+        The height and width in pixels.
+    angle : float
+        The degrees by which the edge is off the vertical.
+    wavelengths : (band,) array
+        In nm. The default is 400 to 700 in steps of 10.
+
+    Returns
+    -------
+    Cube
+        Reflectances ``(y, x, band)`` from 0 to 1, with their wavelengths.
 
     Examples
     --------
-    >>> edge_scene(32)
-    <Cube (32, 32, 31) float32>
+    >>> edge = l3.simulation.edge_scene(32).data
+    >>> float(edge[0, -1, 0] / edge[0, 0, 0])
+    4.0
     """
     _check_sizes(side)
     y, x = np.indices((side, side)) - (side - 1) / 2
@@ -65,11 +96,25 @@ def edge_scene(side: int = 96, *, angle: float = 5.0, wavelengths: ArrayLike = V
 
 
 def text_scene(side: int = 256, *, seed: int = 0, wavelengths: ArrayLike = VISIBLE) -> Cube:
-    """Lines of random black letters, 8 to 24 pixels high, on white. `seed` also sets the font.
+    """A spectral scene of random black letters on white, 8 to 24 pixels high.
+
+    Parameters
+    ----------
+    side : int
+        The height and width in pixels.
+    seed : int
+        Chooses the letters and the font.
+    wavelengths : (band,) array
+        In nm. The default is 400 to 700 in steps of 10.
+
+    Returns
+    -------
+    Cube
+        Reflectances ``(y, x, band)`` from 0 to 1, with their wavelengths.
 
     Examples
     --------
-    >>> text_scene(32)
+    >>> l3.simulation.text_scene(32)
     <Cube (32, 32, 31) float32>
     """
     from matplotlib import get_data_path
@@ -94,14 +139,30 @@ def textured_scene(
     seed: int = 0,
     wavelengths: ArrayLike = VISIBLE,
 ) -> Cube:
-    """Overlapping shaded discs of all sizes, whose edges and textures resemble a photograph's.
+    """A spectral scene of overlapping shaded discs of all sizes (a dead leaves model).
 
-    The surfaces are drawn from `reflectances`. By default they are the CIE's 99 colour samples,
-    which past 780 nm go on as smooth random curves.
+    Its edges and textures resemble those of a photograph.
+
+    Parameters
+    ----------
+    side : int
+        The height and width in pixels.
+    reflectances : Spectra, optional
+        The surfaces to draw from. By default they are the CIE's 99 colour samples, which go on past
+        780 nm as smooth random curves.
+    seed : int
+        The same seed gives the same result.
+    wavelengths : (band,) array
+        In nm. The default is 400 to 700 in steps of 10.
+
+    Returns
+    -------
+    Cube
+        Reflectances ``(y, x, band)`` from 0 to 1, with their wavelengths.
 
     Examples
     --------
-    >>> textured_scene(32)
+    >>> l3.simulation.textured_scene(32)
     <Cube (32, 32, 31) float32>
     """
     _check_sizes(side)

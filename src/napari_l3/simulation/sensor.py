@@ -33,19 +33,22 @@ class Sensor:
     Parameters
     ----------
     cfa : CFA or str
+        The filter pattern.
     sensitivities : Spectra, optional
-        Electrons a photon, named after the bands or in their order. Others are built in.
+        Quantum efficiencies in electrons per photon, named after the bands or in their order. Bands
+        without a curve get a built-in one.
     pixel_width : float
         In micrometres.
     fill_factor : float
+        The share of a pixel's area that collects light.
     dark_voltage : float
-        In volts a second.
+        In volts per second.
     read_noise, dsnu : float
         Read noise and dark signal non-uniformity, in volts.
     prnu : float
         Photo response non-uniformity, as a ratio.
     conversion_gain : float
-        In volts an electron.
+        In volts per electron.
     voltage_swing : float
         The volts at which a pixel is full.
     exposure : float
@@ -61,9 +64,13 @@ class Sensor:
     black_level : float
         Added to every value, so that noise below black survives quantisation.
 
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.2.
+
     Examples
     --------
-    >>> sensor = Sensor("rgbw")
+    >>> sensor = l3.simulation.Sensor("rgbw")
     >>> round(sensor.white_level), round(sensor.noise.read_sigma, 1)
     (9000, 9.7)
     """
@@ -130,7 +137,28 @@ class Sensor:
         return NoiseModel(math.sqrt(floor), self.gain)
 
     def noise_power(self, electrons: Any) -> Any:
-        """The mean squared error of `read_out`, in electrons squared (equation 3.3)."""
+        """The mean squared error of `read_out`.
+
+        Parameters
+        ----------
+        electrons : float or array
+            The expected count.
+
+        Returns
+        -------
+        float or array
+            In electrons squared.
+
+        References
+        ----------
+        Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Equation
+        3.3.
+
+        Examples
+        --------
+        >>> round(l3.simulation.Sensor().noise_power(100.0))
+        195
+        """
         dark, read, offsets = self._in_electrons
         return (
             (dark**2 + electrons + dark + read**2) * (1 + self.prnu**2)
@@ -139,7 +167,31 @@ class Sensor:
         )
 
     def read_out(self, electrons: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """What pixels that expect `electrons` report, in electrons (equation 3.2)."""
+        """Add shot noise, read noise, dark current and the non-uniformity of the pixels.
+
+        Parameters
+        ----------
+        electrons : array
+            The expected count of each pixel.
+        rng : numpy.random.Generator
+            The source of the noise.
+
+        Returns
+        -------
+        array
+            What the pixels report, in electrons.
+
+        References
+        ----------
+        Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Equation
+        3.2.
+
+        Examples
+        --------
+        >>> noisy = l3.simulation.Sensor().read_out(np.full(10_000, 100), np.random.default_rng(0))
+        >>> round(float(noisy.std()))
+        14
+        """
         dark, read, offsets = self._in_electrons
         draws = rng.standard_normal((4, *electrons.shape), np.float32)
         charge = electrons + dark
@@ -147,7 +199,23 @@ class Sensor:
         return noisy * (1 + self.prnu * draws[2]) + offsets * draws[3]
 
     def digitize(self, electrons: np.ndarray) -> np.ndarray:
-        """The values that the sensor stores for `electrons`."""
+        """Apply the gain, the black level, saturation and quantisation.
+
+        Parameters
+        ----------
+        electrons : array
+            What the pixels report.
+
+        Returns
+        -------
+        array
+            The stored values: uint16 if the sensor has `bits`, and otherwise float32.
+
+        Examples
+        --------
+        >>> l3.simulation.Sensor(bits=8).digitize(np.array([0, 3000, 20_000])).tolist()
+        [0, 85, 255]
+        """
         values = (electrons * self.gain + self.black_level).astype(np.float32)
         if self.bits is not None:
             return np.clip(np.rint(values), 0, self.white_level).astype(np.uint16)

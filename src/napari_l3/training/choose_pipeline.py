@@ -27,7 +27,34 @@ def choose_pipeline(
     linear: bool | None = None,
     progress: Progress | None = silent,
 ) -> Pipeline:
-    """The pipeline that `demosaic` would use: to inspect, to save, or to apply to more frames."""
+    """The pipeline that `demosaic` would use: to inspect, to save, or to apply to more frames.
+
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+    quality : "fast" or "best"
+        "best" refines the result of "fast", and takes longer.
+    noise : "auto", None or NoiseModel
+        The noise to remove: estimated from the frame, none, or as given.
+    linear : bool, optional
+        False where the values are gamma-encoded. Arrays count as linear by default.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Pipeline
+        A shipped one for Bayer and X-Trans. Where none is shipped, it is learned from the frame.
+
+    Examples
+    --------
+    >>> frame = np.tile([[8, 4], [4, 2]], (4, 4))
+    >>> l3.choose_pipeline(frame, "RGGB").apply(frame)[0, 0].round().tolist()
+    [8.0, 4.0, 2.0]
+    """
     mosaic = named_mosaic(frame, cfa, linear=linear)
     progress = as_progress(progress)
     pipeline = pipeline_for(mosaic, quality=quality, noise=noise, progress=progress)

@@ -55,7 +55,8 @@ def train_for_sensor(
 
     Parameters
     ----------
-    sensor : Sensor, or a CFA for the default sensor
+    sensor : Sensor, CFA or str
+        The camera. A CFA stands for the default sensor behind that CFA.
     scenes : cubes of reflectance, optional
         By default they are generated.
     output : "xyz", "srgb", "bands", "reflectance" or Spectra
@@ -70,16 +71,32 @@ def train_for_sensor(
     components : int
         The number of principal components through which reflectance is estimated.
     classifier : "hashed", "thesis", "color", "global" or ThesisFitter
+        How patches are sorted into classes, as in `train`.
     patch : int, optional
         The side of the filters.
     affine : bool
         Give the filters a constant term (appendix A.3).
     noise_term : "sampled" or "analytic"
         Train on noisy samples, or on clean ones plus the noise's variance (equation A.1).
+    seed : int
+        The same seed gives the same result.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Pipeline
+        It takes the raw values of the sensor to `output`.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Sections 3.2 to
+    3.6 and appendix A.
 
     Examples
     --------
-    >>> train_for_sensor("rgbw", textured_scene(64), luminance=20, classifier="thesis").bands
+    >>> scene = l3.simulation.textured_scene(64)
+    >>> l3.train_for_sensor("rgbw", scene, luminance=20, classifier="thesis").bands
     ('X', 'Y', 'Z')
     """
     sensor = as_sensor(sensor)

@@ -41,23 +41,39 @@ def train_from_labels(
 ) -> Pipeline:
     """Learn to tell objects apart by their colour, brightness and contrast in the raw mosaic.
 
-    The pipeline has one output for each label: its likelihood, 0 to 1. `predict_labels` picks
-    the likeliest. Labels count alike, however much of each is painted.
+    Labels count alike, however much of each is painted.
 
     Parameters
     ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
     labels : array of int, shaped like the frame
         0 where nothing is marked, as in a napari Labels layer.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
     radius : int, optional
-        How far each pixel looks. More withstands noise, and less follows outlines.
+        The radius in pixels of the neighbourhood that is judged. A larger one withstands noise, and
+        a smaller one follows outlines.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Pipeline
+        It has one output for each label: its likelihood, 0 to 1. `predict_labels` picks the
+        likeliest.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 5.1.
 
     Examples
     --------
     >>> frame = np.repeat([[1.0] * 16 + [5.0] * 16], 32, axis=0)
     >>> labels = np.zeros((32, 32), int)
     >>> labels[:, 4], labels[:, 28] = 1, 7
-    >>> predict_labels(frame, train_from_labels(frame, labels, "RGGB"))[0, [0, 31]].tolist()
-    [1, 7]
+    >>> l3.train_from_labels(frame, labels, "RGGB").bands
+    ('1', '7')
     """
     progress = as_progress(progress)
     mosaic, labels = as_mosaic(frame, cfa), as_image(labels, name="labels")
@@ -98,7 +114,31 @@ def train_from_labels(
 def predict_labels(
     frame: Mosaic | Array, pipeline: Pipeline, *, progress: Progress | None = silent
 ) -> Array:
-    """The likeliest label of each pixel, as int32 ``(..., y, x)``. Lazy data gives lazy Dask."""
+    """The likeliest label of each pixel.
+
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    pipeline : Pipeline
+        From `train_from_labels`.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x) int32 array
+        The labels. Lazy data gives lazy Dask.
+
+    Examples
+    --------
+    >>> frame = np.repeat([[1.0] * 16 + [5.0] * 16], 32, axis=0)
+    >>> labels = np.zeros((32, 32), int)
+    >>> labels[:, 4], labels[:, 28] = 1, 7
+    >>> pipeline = l3.train_from_labels(frame, labels, "RGGB")
+    >>> l3.predict_labels(frame, pipeline)[0, [0, 31]].tolist()
+    [1, 7]
+    """
     if not isinstance(pipeline, Pipeline) or pipeline.training.get("method") != "labels":
         raise L3Error("This pipeline does not give labels. Use one from train_from_labels.")
     # Clipping was part of the examples, so it needs no class of its own.

@@ -72,14 +72,25 @@ def train_from_mosaic(
     ----------
     frames : Mosaic, array or path; a list of them; or a folder
         Of one camera, at similar exposure.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
     quality, noise, linear
         As for `demosaic`. "best" trains for a minute or two.
     sensitivities : Spectra, optional
         One curve for each band of the CFA.
+    seed : int
+        The same seed gives the same result.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Pipeline
+        Its outputs are the bands of the CFA.
 
     Examples
     --------
-    >>> train_from_mosaic(np.ones((8, 8)), "RG/WB").bands
+    >>> l3.train_from_mosaic(np.tile([[8, 4], [9, 2]], (4, 4)), "RG/WB").bands
     ('R', 'G', 'B', 'W')
     """
     progress = as_progress(progress)

@@ -59,6 +59,8 @@ def train(
         With the CFA's bands in its order. They are read once, one at a time; of a very large
         one, a spread-out sample of 4 Mpx. Tuples ``(mosaic, target)`` teach it any other
         output, such as a reference instrument's or an edited picture.
+    cfa : CFA or str
+        The filter pattern of the sensor.
     quality : "fast" or "best"
         "best" trains for a minute or two.
     noise : NoiseModel, optional
@@ -71,12 +73,24 @@ def train(
         How patches are sorted: "hashed", "thesis", "color", or "global" for one filter.
     seed : int
         The same images and seed give the same pipeline.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Pipeline
+        Its outputs are the bands of the CFA, or those of the targets.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Sections 3.3
+    and 3.4.
 
     Examples
     --------
     >>> photo = np.random.default_rng(0).random((64, 64, 3))
-    >>> train([photo], "RGGB").apply(np.ones((4, 6))).shape
-    (4, 6, 3)
+    >>> l3.train([photo], "RGGB").apply(np.tile([[8, 4], [4, 2]], (4, 4)))[0, 0].round().tolist()
+    [8.0, 4.0, 2.0]
     """
     progress = as_progress(progress)
     cfa = CFA.parse(cfa)

@@ -32,11 +32,14 @@ class ThesisFitter:
     levels : int
         How many light levels get their own filters.
 
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.4.
+
     Examples
     --------
-    >>> from napari_l3 import train
     >>> photo = np.random.default_rng(0).random((64, 64, 3))
-    >>> train(photo, "RGGB", classifier=ThesisFitter(tree_height=1)).bands
+    >>> l3.train(photo, "RGGB", classifier=l3.ThesisFitter(tree_height=1)).bands
     ('R', 'G', 'B')
     """
 
