@@ -1,14 +1,34 @@
 """Checks and types for the arrays that users pass in."""
 
 import sys
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
 import numpy as np
 
 from napari_l3.core.errors import L3Error
 
+if TYPE_CHECKING:
+    import dask.array
+
 Array: TypeAlias = Any
-"""A NumPy array, or a lazy one that slices like it (Dask, Zarr, HDF5)."""
+"""An argument that `as_image` checks at run time: a NumPy array, nested lists, or a lazy array."""
+
+Result: TypeAlias = Union[np.ndarray, "dask.array.Array"]
+"""What a computation returns: NumPy for NumPy data, and Dask for lazy data."""
+
+
+class LazyArray(Protocol):
+    """Values that are read when they are sliced, such as those of a file or a Zarr store."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, key: Any, /) -> Result: ...
+
+    def __array__(self) -> np.ndarray: ...
 
 
 def is_dask(data: object) -> bool:

@@ -38,7 +38,7 @@ class PixelFilter(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Pipeline:
-    """Turns mosaics of one CFA into images. Get one from `train` or `load`.
+    """Turns mosaics of one CFA into images. Get one from `choose_pipeline`, `train` or `load`.
 
     Attributes
     ----------
@@ -54,6 +54,16 @@ class Pipeline:
         False where it was made for gamma-encoded values.
     training : dict
         How it was trained.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Chapter 3.
+
+    Examples
+    --------
+    >>> frame = np.tile([[8, 4], [4, 2]], (4, 4))
+    >>> l3.choose_pipeline(frame, "RGGB").bands
+    ('R', 'G', 'B')
     """
 
     cfa: CFA
@@ -79,26 +89,104 @@ class Pipeline:
         workers: int | None = None,
         progress: Progress | None = silent,
     ) -> Array:
-        """The image ``(..., y, x, output)`` of `mosaic` ``(..., y, x)``, as float32.
+        """Compute every output at every pixel.
 
-        NumPy gives NumPy, on `workers` threads; Dask and other lazy arrays give lazy Dask. Of a
-        `Mosaic`, the black level is removed and samples at the white level are distrusted.
+        Parameters
+        ----------
+        mosaic : Mosaic or (..., y, x) array
+            Of a `Mosaic`, the black level is removed, and samples at the white level count as
+            clipped.
+        workers : int, optional
+            Threads for NumPy data; by default one for each core.
+        progress : callable, optional
+            Receives the fraction done.
+
+        Returns
+        -------
+        (..., y, x, output) float32 array
+            NumPy data gives NumPy. Dask and other lazy arrays give lazy Dask.
+
+        Examples
+        --------
+        >>> frame = np.tile([[8, 4], [4, 2]], (4, 4))
+        >>> l3.choose_pipeline(frame, "RGGB").apply(frame)[0, 0].round().tolist()
+        [8.0, 4.0, 2.0]
         """
         bound = bind(self, mosaic)
         return map_tiles(bound.values(), bound.mosaic.data, workers=workers, progress=progress)
 
     def classes(self, mosaic: Mosaic | Array) -> Array:
-        """The class of each pixel, as uint16 ``(..., y, x)``."""
+        """The class of each pixel, which chooses its filter.
+
+        Parameters
+        ----------
+        mosaic : Mosaic or (..., y, x) array
+            The raw frame. NumPy data gives NumPy, and lazy data gives lazy Dask.
+
+        Returns
+        -------
+        (..., y, x) uint16 array
+            The numbers of the classes.
+
+        Examples
+        --------
+        >>> frame = np.random.default_rng(0).random((16, 16))
+        >>> classes = l3.choose_pipeline(frame, "RGGB", noise=None).classes(frame)
+        >>> classes.shape, len(np.unique(classes)) > 1
+        ((16, 16), True)
+        """
         bound = bind(self, mosaic)
         return map_tiles(self._model.classes(bound.conditions), bound.mosaic.data)
 
     def standard_error(self, mosaic: Mosaic | Array) -> Array:
-        """The standard error of each value: propagated noise and the class's residual."""
+        """The standard error of each value that `apply` gives.
+
+        It combines the noise that passes the filter with the error that remained in training.
+
+        Parameters
+        ----------
+        mosaic : Mosaic or (..., y, x) array
+            The raw frame. NumPy data gives NumPy, and lazy data gives lazy Dask.
+
+        Returns
+        -------
+        (..., y, x, output) float32 array
+            In the units of the outputs.
+
+        Examples
+        --------
+        >>> frame = l3.NoiseModel(5).add_to(np.full((16, 16), 100))
+        >>> pipeline = l3.choose_pipeline(frame, "RGGB", noise=l3.NoiseModel(5))
+        >>> bool(0 < pipeline.standard_error(frame).mean() < 5)
+        True
+        """
         bound = bind(self, mosaic)
         return map_tiles(bound.variances().then(np.sqrt, len(self.bands)), bound.mosaic.data)
 
     def filter_at(self, mosaic: Mosaic | Array, index: tuple[int, ...]) -> PixelFilter:
-        """The filter that `apply` uses at the pixel `index`, ``(..., y, x)``."""
+        """The linear filter that `apply` uses at one pixel.
+
+        Parameters
+        ----------
+        mosaic : Mosaic or (..., y, x) array
+            The raw frame.
+        index : tuple of int
+            The pixel, as ``(..., y, x)``.
+
+        Returns
+        -------
+        PixelFilter
+            A named tuple. Its `weights` are ``(side, side, output)``, centred on the pixel, for
+            samples less their black level, and `constant` is added to their sum. `bands` is the
+            band of each sample, and `label` the class of the pixel.
+
+        Examples
+        --------
+        >>> frame = np.tile([[8, 4], [4, 2]], (4, 4))
+        >>> found = l3.baselines.regularized_pipeline("RGGB").filter_at(frame, (3, 4))
+        >>> round(float(found.weights[found.bands == 0, 0].sum()), 3)
+        1.0
+        """
         bound = bind(self, mosaic)
         data, cfa = bound.mosaic.data, bound.conditions.cfa
         if len(index) != len(data.shape) or not all(
@@ -115,11 +203,40 @@ class Pipeline:
         return PixelFilter(weights, constant, bands, label)
 
     def with_noise(self, noise: NoiseModel | None) -> Pipeline:
-        """The same filters for a camera with other noise. Nothing is retrained."""
+        """The same filters for a camera with other noise. Nothing is retrained.
+
+        Parameters
+        ----------
+        noise : NoiseModel or None
+            The noise to expect in the input.
+
+        Returns
+        -------
+        Pipeline
+            A copy. This one is unchanged.
+
+        Examples
+        --------
+        >>> pipeline = l3.choose_pipeline(np.ones((8, 8)), "RGGB")
+        >>> pipeline.with_noise(l3.NoiseModel(3, 0.5)).noise
+        NoiseModel(read_sigma=3.0, gain=0.5)
+        """
         return replace(self, noise=noise, _noise_left=None)
 
     def save(self, path: PathLike) -> None:
-        """Write a ``.l3`` file, atomically. An existing file is replaced."""
+        """Write the pipeline to a file, atomically.
+
+        Parameters
+        ----------
+        path : str or Path
+            The ``.l3`` file. An existing one is replaced.
+
+        Examples
+        --------
+        >>> l3.baselines.regularized_pipeline("RGGB").save("bayer.l3")
+        >>> l3.load("bayer.l3").bands
+        ('R', 'G', 'B')
+        """
         write_pipeline(path, self._model, **_facts(self))
 
     def __repr__(self) -> str:

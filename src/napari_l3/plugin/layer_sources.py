@@ -44,7 +44,28 @@ def bands_of(layer: Any) -> Cube:
 
 
 def source_of(layer: Any) -> tuple[Mosaic, Pipeline]:
-    """The mosaic, after any corrections, and the pipeline from which a layer was made."""
+    """The mosaic and the pipeline from which a layer was made.
+
+    Parameters
+    ----------
+    layer : napari.layers.Image
+        A result of the reader or of the Apply panel.
+
+    Returns
+    -------
+    mosaic : Mosaic
+        The raw frame, after any corrections.
+    pipeline : Pipeline
+        The pipeline that was applied to it.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> raw, picture = ViewerModel().open_sample("napari-l3", "bayer_histology")
+    >>> mosaic, pipeline = l3.plugin.source_of(picture)
+    >>> pipeline.bands
+    ('R', 'G', 'B')
+    """
     plan = getattr(origin_of(layer), "plan", None)
     if plan is None or plan.pipeline is None:
         raise L3Error(f"No pipeline made {layer.name}. Choose a result of Apply.")

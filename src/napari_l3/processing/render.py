@@ -25,12 +25,43 @@ def render(
     workers: int | None = None,
     progress: Progress | None = silent,
 ) -> Array:
-    """An upright sRGB picture ``(..., y, x, 3)`` in 0..1, for display and not for measuring.
+    """An upright sRGB picture of a frame, for display and not for measuring.
 
-    `white_balance` is one gain a band, "auto" to estimate it, or a grey region of the frame as a
-    pair of slices or a mask. By default it is the file's, or else estimated. A dim frame is
-    brightened, unless `white_level` is given. `pipeline` replaces the automatic choice; the other
-    options are those of `demosaic`.
+    Parameters
+    ----------
+    frame : Mosaic, Cube or (..., y, x) array
+        The image. A cube is only given its colours.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+    pipeline : Pipeline or path, optional
+        Replaces the automatic choice.
+    quality : "fast" or "best"
+        "best" refines the result of "fast", and takes longer.
+    noise : "auto", None or NoiseModel
+        The noise to remove: estimated from the frame, none, or as given.
+    linear : bool, optional
+        False where the values are gamma-encoded. Arrays count as linear by default.
+    white_level : float, optional
+        The value at which the sensor clips. Unless it is given, a dim frame is brightened.
+    white_balance : (band,) array, "auto", pair of slices or mask, optional
+        One gain for each band, "auto" to estimate them, or a grey region of the frame. By default
+        it is the file's, or else estimated.
+    workers : int, optional
+        Threads for NumPy data; by default one for each core.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x, 3) float32 array
+        Gamma-encoded sRGB from 0 to 1. Lazy data gives lazy Dask.
+
+    Examples
+    --------
+    >>> frame = np.tile([[100, 200], [200, 50]], (4, 4))
+    >>> picture = l3.render(frame, "RGGB", white_level=1000, white_balance=[2, 1, 4])
+    >>> (picture[0, 0] * 10).round().tolist()
+    [5.0, 5.0, 5.0]
     """
     picture = run_plan(
         frame,
