@@ -5,6 +5,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from napari_l3.calibration.common_units import in_common_units
 from napari_l3.calibration.defects import mark_defects
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
@@ -62,6 +63,7 @@ def correct_frame(
     """The corrected frame, lazy if its data is, and the factor by which its units changed."""
     if flat is not None and white_reference is not None:
         raise L3Error("A white reference is a flat field too. Give only one of them.")
+    frame, dark, flat, white_reference = in_common_units(frame, dark, flat, white_reference)
     light, factor = flat if white_reference is None else white_reference, 1.0
     if dark is not None or light is not None:
         frame, factor = _level(frame, dark, light, keep_units=white_reference is None)

@@ -60,7 +60,9 @@ def frame_layers(
     if wanted:
         try:
             plan = make_plan(frame, output="srgb", progress=progress)
-            frame, pictures = plan.frame, [result_layer(plan, f"{name} L3", placement)]
+            pictures = [result_layer(plan, f"{name} L3", placement)]
+            # The layer of values stays as stored, where the plan has scaled or masked them.
+            frame = plan.frame if plan.frame.data is frame.data else frame
         except L3Error as error:
             _logger.warning("%s is shown without a picture. %s", name, error)
     if isinstance(frame, Cube):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -26,9 +26,10 @@ from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, bind, model_of
 from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.frames import Cube, Mosaic, cube_from, with_facts
+from napari_l3.sensor.frames import BAND_FACTS, Cube, Mosaic, cube_from, with_facts
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.stokes import polarization_names, polarization_values
+from napari_l3.sensor.true_values import in_true_units, is_scaled
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
@@ -108,6 +109,7 @@ class Plan:
             if self._own_bands:
                 facts |= {"white_balance": frame.white_balance, "color_matrix": frame.color_matrix}
                 facts["white_level"] = self.frame.ceiling
+                facts |= {name: getattr(frame, name) for name in BAND_FACTS}
         return cube_from(frame, data, **facts)
 
     @property
@@ -219,6 +221,9 @@ def make_plan(
     frame, factor = correct_frame(
         frame, dark=dark, flat=flat, white_reference=white_reference, repair=repair
     )
+    if isinstance(frame, Cube) and output != "bands" and is_scaled(frame):
+        # Bands are compared with each other here, which stored numbers do not allow.
+        frame = in_true_units(replace(frame, data=_with_arithmetic(frame.data)))
     frame = with_white_balance(frame, white_balance)
     if isinstance(noise, NoiseModel):
         noise = NoiseModel(noise.read_sigma * factor, noise.gain * factor)
@@ -261,6 +266,14 @@ def run_plan(
     result = plan.run(workers=workers, progress=stage(progress, learned, 1))
     progress(1)
     return result
+
+
+def _with_arithmetic(cube: Array) -> Array:
+    if isinstance(cube, np.ndarray):
+        return cube
+    from napari_l3.tiling.lazy import as_lazy
+
+    return as_lazy(cube, cube=True)
 
 
 def _less_black(black: np.ndarray, ceilings: np.ndarray | None, tile: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.processing.plan import run_plan
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.true_values import in_true_units
 
 
 def reconstruct(
@@ -49,7 +50,8 @@ def reconstruct(
     -------
     Cube
         Float32 values less the black level, with the frame's band names, wavelengths and pixel
-        size. ``metadata["l3"]`` says how it was made. `write` saves all of that.
+        size. ``metadata["l3"]`` says how it was made. `write` saves all of that. The
+        frame's scale factors and offsets are applied, and its no-data samples count as NaN.
 
     Examples
     --------
@@ -57,7 +59,7 @@ def reconstruct(
     >>> cube.band_names, cube.data[0, 0].round().tolist()
     (('R', 'G', 'B'), [8.0, 4.0, 2.0])
     """
-    return run_plan(
+    cube = run_plan(
         frame,
         cfa,
         quality=quality,
@@ -70,3 +72,4 @@ def reconstruct(
         workers=workers,
         progress=progress,
     )
+    return in_true_units(cube)

@@ -23,7 +23,7 @@ def is_scaled(frame: Frame) -> bool:
     return any(getattr(frame, name) is not None for name in UNSCALED)
 
 
-def marker_as_nan(values: Array, marker: float) -> Array:
+def marker_as_nan(values: Array, marker: Any) -> Array:
     """NumPy or Dask `values` as float32, with NaN in place of `marker`."""
     with np.errstate(over="ignore"):
         # A header gives the marker in decimals, of which a float32 holds only the nearest.
