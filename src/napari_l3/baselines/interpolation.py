@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 
 
-def bilinear(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Array:
+def bilinear(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Result:
     """Demosaic by weighted bilinear interpolation of each band alone.
 
     No band affects another, and measured samples stay as they are.
@@ -43,7 +43,7 @@ def bilinear(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Array:
     return map_tiles(baseline_operation(mosaic, panchromatic=False), mosaic.data)
 
 
-def panchromatic(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Array:
+def panchromatic(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Result:
     """Demosaic by interpolating each band's difference from a pseudo-panchromatic image.
 
     That image is the mean of the mosaic over one period of the CFA.

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.bank.bank_model import BankModel
@@ -93,7 +93,7 @@ def regularized(
     blur: float = 0.0,
     adaptive: bool = True,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """Demosaic, denoise and deblur by regularisation, which needs no training.
 
     Parameters

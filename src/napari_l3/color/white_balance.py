@@ -39,7 +39,8 @@ def _region_gains(frame: Mosaic | Cube, region: Any) -> np.ndarray:
     spans = [part.indices(n)[:2] for part, n in zip(region, shape, strict=False)]
     box = tuple(slice(-(-a // p) * p, b) for (a, b), p in zip(spans, period, strict=False))
     if len(region) == 2 and all(b.stop - b.start >= p for b, p in zip(box, period, strict=True)):
-        data = frame.data[(..., *box, *[slice(None)] * cube)]
+        index: tuple = (..., *box, *[slice(None)] * cube)
+        data = frame.data[index]
         if mask is not None:
             data = np.where(mask[box][..., None] if cube else mask[box], data, np.nan)
         survey = Survey(replace(frame, data=data))

@@ -1,7 +1,7 @@
 """Checks and types for the arrays that users pass in."""
 
 import sys
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeGuard, Union
 
 import numpy as np
 
@@ -30,8 +30,11 @@ class LazyArray(Protocol):
 
     def __array__(self) -> np.ndarray: ...
 
+    def __getattr__(self, name: str) -> Any:
+        """What else there is, such as chunks, depends on the store."""
 
-def is_dask(data: object) -> bool:
+
+def is_dask(data: object) -> TypeGuard["dask.array.Array"]:
     """Tell a Dask array without paying for Dask's import."""
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(data, module.Array)

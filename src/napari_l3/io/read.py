@@ -91,7 +91,8 @@ class Reading:
     @property
     def accepted_hints(self) -> tuple[str, ...]:
         """The names of the hints that this file takes, those of its format first."""
-        unfit = {Mosaic: ("band_names",), Cube: ("cfa", "calibration")}.get(type(self.frame), ())
+        by_kind: dict[type, tuple] = {Mosaic: ("band_names",), Cube: ("cfa", "calibration")}
+        unfit = by_kind.get(type(self.frame), ())
         general = (name for name in (*FACT_HINTS, *GENERAL_HINTS) if name not in unfit)
         return (*(self.format.hints if self.format else ()), *general)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
@@ -88,7 +88,7 @@ class Pipeline:
         *,
         workers: int | None = None,
         progress: Progress | None = silent,
-    ) -> Array:
+    ) -> Result:
         """Compute every output at every pixel.
 
         Parameters
@@ -115,7 +115,7 @@ class Pipeline:
         bound = bind(self, mosaic)
         return map_tiles(bound.values(), bound.mosaic.data, workers=workers, progress=progress)
 
-    def classes(self, mosaic: Mosaic | Array) -> Array:
+    def classes(self, mosaic: Mosaic | Array) -> Result:
         """The class of each pixel, which chooses its filter.
 
         Parameters
@@ -138,7 +138,7 @@ class Pipeline:
         bound = bind(self, mosaic)
         return map_tiles(self._model.classes(bound.conditions), bound.mosaic.data)
 
-    def standard_error(self, mosaic: Mosaic | Array) -> Array:
+    def standard_error(self, mosaic: Mosaic | Array) -> Result:
         """The standard error of each value that `apply` gives.
 
         It combines the noise that passes the filter with the error that remained in training.
@@ -196,7 +196,8 @@ class Pipeline:
         *leading, y, x = map(int, index)
         pixel = slice(y, y + 1), slice(x, x + 1)
         window = Window.around(pixel, bound.values().halo, data.shape[-2:], cfa.pattern)
-        samples = window.pad(np.asarray(data[(*leading, *window.bounds)]))
+        place: tuple[int | slice, ...] = (*leading, *window.bounds)
+        samples = window.pad(np.asarray(data[place]))
         weights, constant, label = self._model.filter(bound.conditions, samples, y, x)
         radius = len(weights) // 2
         bands = cfa.band_map(weights.shape, origin=(y - radius, x - radius))

@@ -1,6 +1,7 @@
 """Showing a frame in a viewer, from a script."""
 
-from typing import Any
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.layer_frames import layer_placement
@@ -8,7 +9,9 @@ from napari_l3.plugin.layers import frame_layers, put_layer
 from napari_l3.sensor.frames import Cube, Mosaic
 
 
-def add_frame(viewer: Any, frame: Mosaic | Cube, *, name: str = "Image", over: Any = None) -> list:
+def add_frame(
+    viewer: ViewerModel, frame: Mosaic | Cube, *, name: str = "Image", over: Layer | None = None
+) -> list[Layer]:
     """Show a frame of any size, as the reader does.
 
     Parameters

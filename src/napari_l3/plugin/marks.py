@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Points, Shapes
+from napari.layers import Image, Labels, Points, Shapes
 
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.layer_frames import frame_axes
@@ -19,7 +19,7 @@ _MOST_MARKS = 256
 _AROUND = np.argwhere(np.ones((3, 3))) - 1
 
 
-def marked_spectra(layer: Any, marks: Any) -> np.ndarray:
+def marked_spectra(layer: Image, marks: Points | Shapes | Labels) -> np.ndarray:
     """The mean spectrum under each point, shape or label.
 
     Parameters
@@ -46,9 +46,9 @@ def marked_spectra(layer: Any, marks: Any) -> np.ndarray:
 
 
 def reflectance_of(
-    layer: Any,
+    layer: Image,
     *,
-    white: Any = None,
+    white: Points | Shapes | Labels | None = None,
     sensitivities: Spectra | None = None,
     library: Spectra | None = None,
     illuminant: Illuminant = "D65",

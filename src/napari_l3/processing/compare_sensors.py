@@ -154,7 +154,7 @@ def basic_image(
     raw: Mosaic, view: SceneView, wanted: np.ndarray, illuminant: Illuminant, luminance: float
 ) -> np.ndarray:
     """Bilinear interpolation, and the matrix that best gives `wanted` for noise-free samples."""
-    sensor, wavelengths = view.sensor, view.scene.wavelengths
+    sensor, wavelengths = view.sensor, view.wavelengths
     seen = response(sensor, wavelengths, illuminant=illuminant, luminance=luminance) * sensor.gain
     samples = color_samples().at(wavelengths)
     return bilinear(raw) @ np.linalg.lstsq(samples @ seen.T, samples @ wanted.T, rcond=1e-6)[0]

@@ -1,7 +1,7 @@
 """The sensor's own bands at every pixel, as a plain array."""
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.pipeline import Pipeline
@@ -21,7 +21,7 @@ def demosaic(
     workers: int | None = None,
     pipeline: Pipeline | PathLike | None = None,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """The sensor's own bands at every pixel, less the black level, in the input's units.
 
     Bayer and X-Trans use shipped pipelines. For any other CFA one is learned from the frame.

@@ -42,7 +42,7 @@ def score_image(
     peak = _peak(truth) if peak is None else peak
     if not 0 < peak < np.inf:
         raise L3Error(f"The peak is {peak:g}. Give the value of white, above 0, with --peak.")
-    pair = paired(truth.data / peak, _in_units_of(truth, estimate) / peak, border)
+    pair = paired(np.asarray(truth) / peak, _in_units_of(truth, estimate) / peak, border)
     scores = {"snr": metrics.snr(*pair), "psnr": metrics.color_psnr(*pair)}
     if min(pair[0].shape[-3:-1]) >= SSIM_WINDOW:
         scores["ssim"] = metrics.ssim(*pair)
@@ -122,12 +122,12 @@ def _peak(cube: Cube) -> float:
 def _in_units_of(truth: Cube, estimate: Cube) -> np.ndarray:
     """An 8-bit picture and one in 0..1 show the same thing, for instance."""
     if truth.linear and not (truth.white_level and estimate.white_level):
-        return estimate.data
+        return np.asarray(estimate)
     whites = [each.white_level or (1 if each.data.max() < 2 else 0) for each in (truth, estimate)]
     if not all(whites) or whites[0] == whites[1]:
-        return estimate.data
+        return np.asarray(estimate)
     _logger.info("White is %g in the truth and %g in the estimate, which is scaled.", *whites)
-    return estimate.data * (whites[0] / whites[1])
+    return np.asarray(estimate) * (whites[0] / whites[1])
 
 
 def _xyz_matrix(cube: Cube) -> np.ndarray | None:

@@ -2,7 +2,7 @@
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.color.white_balance import WhiteBalance
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.pipeline import Pipeline
@@ -24,7 +24,7 @@ def render(
     white_balance: WhiteBalance = None,
     workers: int | None = None,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """An upright sRGB picture of a frame, for display and not for measuring.
 
     Parameters

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_l3.core.arrays import Array, as_image, is_dask
+from napari_l3.core.arrays import Array, Result, as_image, is_dask
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.patterns import check_period, parse_grid
 
@@ -166,7 +166,7 @@ class CFA:
         """
         return repeat_pattern(self.pattern, shape, origin)
 
-    def sample(self, cube: Array) -> Array:
+    def sample(self, cube: Array) -> Result:
         """The mosaic that this CFA would record of a full-band image.
 
         Parameters

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from napari_l3.core.arrays import Array, as_image
+from napari_l3.core.arrays import Array, LazyArray, Result, as_image
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
@@ -88,14 +89,14 @@ class Frame:
         Anything else, as plain JSON values.
     """
 
-    data: Array
+    data: Result | LazyArray
     _: KW_ONLY
-    black_level: Any = None
+    black_level: float | np.ndarray | None = None
     white_level: float | None = None
-    wavelengths: Any = None
+    wavelengths: np.ndarray | None = None
     linear: bool = True
-    white_balance: Any = None
-    color_matrix: Any = None
+    white_balance: np.ndarray | None = None
+    color_matrix: np.ndarray | None = None
     orientation: int = 1
     pixel_aspect: float = 1.0
     pixel_size: tuple[float, float] | None = None
@@ -105,10 +106,10 @@ class Frame:
     map_transform: tuple[float, ...] | None = None
     crs: str | None = None
     no_data: float | None = None
-    value_scale: Any = None
-    value_offset: Any = None
+    value_scale: float | np.ndarray | None = None
+    value_offset: float | np.ndarray | None = None
     reflectance_scale: float | None = None
-    band_widths: Any = None
+    band_widths: np.ndarray | None = None
     bad_bands: tuple[int, ...] | None = None
     exposure: float | None = None
     gain: float | None = None
@@ -188,6 +189,10 @@ class Mosaic(Frame):
 
     cfa: CFA | None = None
 
+    if TYPE_CHECKING:
+        # Arguments may be lists or text, which become the arrays and objects that are annotated.
+        def __init__(self, data: Array, cfa: CFA | str | None = None, **facts: Any) -> None: ...
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", as_image(self.data))
         if self.cfa is None:
@@ -223,6 +228,12 @@ class Cube(Frame):
     """
 
     band_names: tuple[str, ...] | None = None
+
+    if TYPE_CHECKING:
+        # Arguments may be lists or text, which become the arrays and objects that are annotated.
+        def __init__(
+            self, data: Array, band_names: Sequence[str] | None = None, **facts: Any
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", as_image(self.data, cube=True))

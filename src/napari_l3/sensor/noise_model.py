@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import overload
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 
 
@@ -39,7 +40,13 @@ class NoiseModel:
                 raise L3Error(f"The noise's {name} is {value!r}. Give a finite number, 0 or more.")
             object.__setattr__(self, name, float(value))
 
-    def variance(self, signal: Array) -> Array:
+    @overload
+    def variance(self, signal: float) -> float: ...
+    @overload
+    def variance(self, signal: np.ndarray) -> np.ndarray: ...
+    @overload
+    def variance(self, signal: Result) -> Result: ...
+    def variance(self, signal: Array) -> float | Result:
         """The variance of the noise at a given signal.
 
         Parameters

@@ -191,6 +191,11 @@ class SceneView:
         if given is not None and not (isinstance(given, Real) and 0 <= given < math.inf):
             raise L3Error(f"The f-number is {given!r}. Give a number above 0, or 0 for no blur.")
 
+    @property
+    def wavelengths(self) -> np.ndarray:
+        """Those of the scene, which `as_scene` has made sure of."""
+        return np.asarray(self.scene.wavelengths)
+
     def capture(
         self, illuminant: Illuminant, luminance: float, rng: np.random.Generator | None
     ) -> Mosaic:
@@ -206,21 +211,21 @@ class SceneView:
 
     def electrons(self, illuminant: Illuminant, luminance: float) -> np.ndarray:
         """What each band would collect at each pixel, ``(y, x, band)``."""
-        wavelengths = self.scene.wavelengths
+        wavelengths = self.wavelengths
         return self.mix(
             response(self.sensor, wavelengths, illuminant=illuminant, luminance=luminance)
         )
 
     def ideal(self, output: str | Spectra, illuminant: Illuminant, luminance: float) -> Cube:
         matrix, names = self.output_matrix(output, illuminant, luminance)
-        wavelengths = self.scene.wavelengths if output == "reflectance" else None
+        wavelengths = self.wavelengths if output == "reflectance" else None
         return Cube(self.mix(matrix), band_names=names, wavelengths=wavelengths)
 
     def output_matrix(
         self, output: str | Spectra, illuminant: Illuminant, luminance: float
     ) -> tuple[np.ndarray, tuple[str, ...]]:
         """The matrix from reflectance to `output`, and the names of its rows."""
-        sensor, wavelengths = self.sensor, self.scene.wavelengths
+        sensor, wavelengths = self.sensor, self.wavelengths
         if isinstance(output, Spectra):
             grid, tents = fine_grid(wavelengths)
             matrix = (
@@ -244,11 +249,11 @@ class SceneView:
 
     @cached_property
     def _planes(self) -> np.ndarray:
-        sensor, planes = self.sensor, np.moveaxis(self.scene.data, -1, 0).copy()
+        sensor, planes = self.sensor, np.moveaxis(np.asarray(self.scene), -1, 0).copy()
         if self.f_number is None and sensor.psf is not None:
             return spread(planes, sensor.psf)
         f_number = sensor.f_number if self.f_number is None else self.f_number
-        return diffract(planes, self.scene.wavelengths, f_number, sensor.pixel_width)
+        return diffract(planes, self.wavelengths, f_number, sensor.pixel_width)
 
 
 def _on_grid(curves: Spectra, grid: np.ndarray, wavelengths: np.ndarray) -> np.ndarray:

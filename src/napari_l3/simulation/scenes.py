@@ -191,7 +191,7 @@ def as_scene(scene: Cube | Array) -> Cube:
     cube = scene if isinstance(scene, Cube) else Cube(as_image(scene, cube=True, name="scene"))
     wavelengths = cube.wavelengths
     if wavelengths is None and cube.data.shape[-1] == len(VISIBLE):
-        wavelengths = VISIBLE
+        wavelengths = np.array(VISIBLE)
     if wavelengths is None or len(cube.data.shape) != 3:
         raise L3Error(
             f"A scene of shape {cube.data.shape} cannot be simulated. Give one spectral image "
@@ -216,7 +216,8 @@ def as_scenes(scenes: Iterable[Cube | Array] | Cube | Array) -> list[Cube]:
         raise L3Error(f"The scenes are {scenes!r}. Give a list of cubes; `read` opens files.")
     several: Array = [scenes] if single else scenes
     cubes = [as_scene(scene) for scene in several]
-    if not cubes or not all(np.array_equal(c.wavelengths, cubes[0].wavelengths) for c in cubes):
+    grids = [np.asarray(cube.wavelengths) for cube in cubes]
+    if not grids or not all(np.array_equal(grid, grids[0]) for grid in grids):
         raise L3Error("Give at least one scene, and the same wavelengths in all.")
     return cubes
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,9 @@ _ABOVE_ZERO = (
     "f_number",
 )
 _MOST_BITS = 16
+"""Quantised values are stored as uint16."""
+
+Values = TypeVar("Values", float, np.ndarray)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,8 +78,8 @@ class Sensor:
     (9000, 9.7)
     """
 
-    cfa: Any = "RGGB"
-    sensitivities: Any = None
+    cfa: CFA = "RGGB"  # type: ignore[assignment]
+    sensitivities: Spectra | None = None
     _: KW_ONLY
     pixel_width: float = 2.2
     fill_factor: float = 0.45
@@ -88,10 +91,16 @@ class Sensor:
     voltage_swing: float = 1.8
     exposure: float = 1 / 60
     f_number: float = 4.0
-    psf: Any = None
+    psf: np.ndarray | None = None
     saturate: bool = False
     bits: int | None = None
     black_level: float = 0.0
+
+    if TYPE_CHECKING:
+        # Arguments may be lists or text, which become the arrays and objects that are annotated.
+        def __init__(
+            self, cfa: CFA | str = ..., sensitivities: Spectra | None = ..., **settings: Any
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cfa", CFA.parse(self.cfa))
@@ -136,7 +145,7 @@ class Sensor:
         floor = float(self.noise_power(0.0)) * self.gain**2 + (self.bits is not None) / 12
         return NoiseModel(math.sqrt(floor), self.gain)
 
-    def noise_power(self, electrons: Any) -> Any:
+    def noise_power(self, electrons: Values) -> Values:
         """The mean squared error of `read_out`.
 
         Parameters

@@ -162,7 +162,7 @@ class Lesson:
         if output == "reflectance":
             matrix = _principal_components([view.scene for view in seen], components)
             facts["basis"] = np.ascontiguousarray(matrix.T, np.float32)
-            facts["wavelengths"] = tuple(seen[0].scene.wavelengths.tolist())
+            facts["wavelengths"] = tuple(seen[0].wavelengths.tolist())
         images = []
         for view in seen:
             sharp = (

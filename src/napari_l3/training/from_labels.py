@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_l3.core.arrays import Array, as_image
+from napari_l3.core.arrays import Array, Result, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.bank.bank_model import BankModel
@@ -113,7 +113,7 @@ def train_from_labels(
 
 def predict_labels(
     frame: Mosaic | Array, pipeline: Pipeline, *, progress: Progress | None = silent
-) -> Array:
+) -> Result:
     """The likeliest label of each pixel.
 
     Parameters

@@ -81,7 +81,8 @@ def show_result(plan: Plan) -> Shown:
     cached = [Cached(level) for level in levels]
     result = plan.describe(with_levels(cached))
     if plan.display is not None:
-        return Shown(result, [result.data, *result.data.levels], True, (0, 1))
+        picture: Array = result.data
+        return Shown(result, [picture, *picture.levels], True, (0, 1))
     limits = _limits(plan.from_colors(plan.survey.colors), result)
     return Shown(result, [ScreenArray.of(BandPlanes(level)) for level in cached], False, limits)
 

@@ -48,8 +48,8 @@ class Job:
     @property
     def wavelengths(self) -> list[float] | None:
         """One for each stored band, which those of a mosaic are not."""
-        known = self.image.cube and self.frame.wavelengths is not None
-        return self.frame.wavelengths.tolist() if known else None
+        known = self.frame.wavelengths
+        return known.tolist() if self.image.cube and known is not None else None
 
     @property
     def band_names(self) -> list[str] | None:

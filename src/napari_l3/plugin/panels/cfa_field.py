@@ -108,8 +108,9 @@ def with_cfa(
     if frame.cfa and frame.cfa.bands != new.bands:
         stale = "white_balance", "color_matrix", "wavelengths"
         facts = {fact: None for fact in stale if getattr(frame, fact) is not None}
-    if frame.cfa and np.ndim(frame.black_level) and (facts or frame.cfa.period != new.period):
-        facts["black_level"] = float(np.min(frame.black_level))
+    black = frame.black_level
+    if frame.cfa and isinstance(black, np.ndarray) and (facts or frame.cfa.period != new.period):
+        facts["black_level"] = float(black.min())
     return script.call(name, "replace", frame, cfa=cfa, **facts)
 
 

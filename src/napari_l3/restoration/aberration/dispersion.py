@@ -163,9 +163,9 @@ def matched_to(dispersion: Dispersion, frame: Frame) -> Dispersion:
             f"{dispersion.shape[0]} x {dispersion.shape[1]}. Put the bands on the last axis; "
             "for a part of the sensor, use the calibration's crop(origin, shape)."
         )
-    known = dispersion.wavelengths is not None and frame.wavelengths is not None
-    if known and not np.array_equal(dispersion.wavelengths, frame.wavelengths):
-        return dispersion.at(frame.wavelengths)
+    known, wanted = dispersion.wavelengths, frame.wavelengths
+    if known is not None and wanted is not None and not np.array_equal(known, wanted):
+        return dispersion.at(wanted)
     if bands != dispersion.bands:
         raise L3Error(
             f"The image has {bands} bands and the calibration {dispersion.bands}. "
