@@ -132,7 +132,7 @@ def test_the_stored_record_opens():
     mosaic = l3.Mosaic(np.zeros((2, 2)), **record_facts(text))
     assert (str(mosaic.cfa), mosaic.black_level, mosaic.pixel_size) == ("GBRG", 64, (2, 3))
     with pytest.raises(l3.L3Error, match="Upgrade"):
-        record_facts(json.loads(text) | {"version": 2})
+        record_facts(json.loads(text) | {"version": 3})
 
 
 @pytest.mark.parametrize(

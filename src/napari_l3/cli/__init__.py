@@ -8,6 +8,7 @@ import typer
 from napari_l3.cli import demo, evaluate, info, render, train
 from napari_l3.cli.messages import messages_to_stderr
 from napari_l3.core.errors import L3Error
+from napari_l3.core.termination import unwinding_on_sigterm
 
 app = typer.Typer(
     help="Colour and spectral images from the raw mosaic of any colour filter array.",
@@ -23,7 +24,7 @@ for command in demo.demo, info.info, render.render, train.train, evaluate.evalua
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends as one line on stderr and a non-zero status."""
     try:
-        with messages_to_stderr():
+        with unwinding_on_sigterm(), messages_to_stderr():
             app(arguments, prog_name="napari-l3")
     except L3Error as error:
         print("Error:", *str(error).split(), file=sys.stderr)

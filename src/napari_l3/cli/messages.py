@@ -30,6 +30,10 @@ def progress_bar(label: str) -> Iterator[Progress]:
         return
     from rich import console, progress
 
-    with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
+    # A file's name may hold what rich would take for a style or an emoji.
+    terminal = console.Console(stderr=True, markup=False, emoji=False)
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = text, *progress.Progress.get_default_columns()[1:]
+    with progress.Progress(*columns, console=terminal, transient=True) as bar:
         task = bar.add_task(label, total=1)
         yield lambda fraction: bar.update(task, completed=fraction)

@@ -42,6 +42,7 @@ def render(
     dtype: Annotated[
         str | None, Option(help="The stored type. By default uint8 for srgb, or else float32.")
     ] = None,
+    compression: Annotated[str | None, Option(help="For .ome.tif: zlib, zstd or lzw.")] = None,
     suffix: Annotated[str, Option(help="The format of the files in a folder OUT.")] = ".tif",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results that exist.")] = False,
     skip_existing: Annotated[
@@ -55,7 +56,7 @@ def render(
     """Turn raw mosaics into images. An interrupted .ome.zarr resumes when run again."""
     from napari_l3 import load, read
     from napari_l3.io.readers.hints import parse_hints
-    from napari_l3.io.writers.targets import check_output, require_format
+    from napari_l3.io.writers.targets import check_compression, check_output, require_format
     from napari_l3.io.writers.values import check_dtype
     from napari_l3.processing.export import export
     from napari_l3.processing.plan import OUTPUTS, QUALITIES, make_plan
@@ -66,7 +67,9 @@ def render(
     single = _names_one_file(sources, target)
     check_choice("output", output, OUTPUTS)
     check_choice("quality", quality, QUALITIES)
-    check_dtype(dtype, require_format(target.name if single else f".{suffix.lstrip('.')}"))
+    format = require_format(target.name if single else f".{suffix.lstrip('.')}")
+    check_dtype(dtype, format)
+    check_compression(compression, format)
     count_workers(workers)
     parse_hints(hints)
     choices: dict[str, Any] = {"output": output, "quality": quality, "noise": parse_noise(noise)}
@@ -83,7 +86,13 @@ def render(
             plan = make_plan(read(source, **hints), progress=planning, **choices)
             writing = stage(progress, _PLANNING_SHARE, 1)
             export(
-                plan, result, dtype=dtype, overwrite=overwrite, workers=workers, progress=writing
+                plan,
+                result,
+                dtype=dtype,
+                compression=compression,
+                overwrite=overwrite,
+                workers=workers,
+                progress=writing,
             )
 
     with use_scheduler(scheduler):

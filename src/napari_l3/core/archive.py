@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_l3.core.atomic import PathLike, atomic_file
+from napari_l3.core.atomic import PathLike, as_path, atomic_file, check_kind
 from napari_l3.core.errors import L3Error
 from napari_l3.core.stored_format import NewerVersion, StoredFormat
 
@@ -19,6 +20,8 @@ T = TypeVar("T")
 
 MAX_UNPACKED_BYTES = 2 << 30
 _HEADER = "header.json"
+_FIRST_NAME_AT = 30
+"""Where a zip file has the name of its first member."""
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -40,7 +43,8 @@ class ArchiveFormat(StoredFormat):
     def save(
         self, path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
-        """Write atomically. Equal contents give equal bytes."""
+        """Write atomically, over nothing but a file of this format. Equal contents, equal bytes."""
+        check_kind(path, self.name, self._wrote)
         text = json.dumps({**self.mark(), **header}, indent=1)
         with atomic_file(path, overwrite=True) as temporary, zipfile.ZipFile(temporary, "w") as out:
             out.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED)
@@ -55,8 +59,8 @@ class ArchiveFormat(StoredFormat):
         self, path: PathLike, build: Callable[[dict[str, Any], dict[str, np.ndarray]], T]
     ) -> T:
         """Read a file and hand its header and arrays to `build`, whose errors count as damage."""
-        source = Path(path).expanduser()
-        if not source.is_file():
+        source = as_path(path)
+        if not os.path.isfile(source):  # noqa: PTH113 - pathlib's raises for a long name.
             raise L3Error(f"There is no file {source}. Check the path.")
         try:
             with zipfile.ZipFile(source) as archive:
@@ -73,6 +77,15 @@ class ArchiveFormat(StoredFormat):
             raise L3Error(
                 f"{source} is damaged or is no {self.name} ({cause}). Copy or save it again."
             ) from error
+
+    def _wrote(self, path: Path) -> bool:
+        """A damaged archive counts, if it still starts as ours do: saving again is its cure."""
+        try:
+            with zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
+                return f'"format": "{self.name}"'.encode() in header.read(256)
+        except _DAMAGE:
+            with path.open("rb") as stream:
+                return stream.read(64).startswith(_HEADER.encode(), _FIRST_NAME_AT)
 
 
 def array_group(arrays: Mapping[str, np.ndarray], folder: str) -> dict[str, np.ndarray]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_l3.core.atomic import PathLike, atomic_file
+from napari_l3.core.atomic import PathLike, atomic_file, check_kind
 from napari_l3.core.errors import L3Error
 from napari_l3.core.stored_format import StoredFormat
 from napari_l3.io.read import existing_path, read
 from napari_l3.io.read_spectra import read_spectra
 from napari_l3.io.readers.errors import naming_damage
-from napari_l3.io.readers.text import read_text
+from napari_l3.io.readers.text import peek_text, read_text
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
@@ -93,6 +93,10 @@ def write_sensor(path: PathLike, sensor: Sensor, *, overwrite: bool = False) -> 
     >>> l3.read_sensor("sensor.toml").bits
     12
     """
+    if not isinstance(sensor, Sensor):
+        raise L3Error(f"Cannot write a {type(sensor).__name__}. Give the path, then a Sensor.")
+    if overwrite:
+        check_kind(path, "sensor file", lambda old: _FORMAT.name in peek_text(old))
     cfa, curves = sensor.cfa, sensor.sensitivities
     lines = [*_entries(_FORMAT.mark()), ""]
     for name in (field.name for field in fields(Sensor) if field.name != "sensitivities"):

@@ -8,10 +8,14 @@ from numpy.typing import DTypeLike
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.atomic import PathLike
+from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.core.termination import unwinding_on_sigterm
+from napari_l3.io.writers.envi import file_pair
 from napari_l3.io.writers.job import Job, has_rgb_bands
+from napari_l3.io.writers.lock import only_export_to
 from napari_l3.io.writers.origins import files_behind
-from napari_l3.io.writers.targets import check_output
+from napari_l3.io.writers.targets import check_compression, check_output
 from napari_l3.io.writers.values import stored_values
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.tiling.threads import count_workers
@@ -23,6 +27,7 @@ def write(
     *,
     dtype: DTypeLike | None = None,
     rescale: bool | None = None,
+    compression: str | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     progress: Progress | None = silent,
@@ -44,8 +49,11 @@ def write(
     rescale : bool, optional
         Whether white, which is 1 unless the frame says otherwise, becomes the top of an integer
         type. By default only floats in 0..1 are rescaled.
+    compression : "zlib", "zstd" or "lzw", optional
+        Lossless compression of an OME-TIFF. The most programs read "zlib".
     overwrite : bool
-        Whether an existing file may be replaced. The image's own source never is.
+        Whether an existing file may be replaced. The image's own source never is, nor a file
+        that appears while this one is written.
     workers : int, optional
         Threads; by default one a core.
     progress : callable, optional
@@ -63,12 +71,19 @@ def write(
     frame = image if isinstance(image, Cube | Mosaic) else _as_frame(image)
     inputs = frame.source, *files_behind(frame.data)
     target, format = check_output(path, inputs, overwrite=overwrite)
-    frame, values = stored_values(frame, format, dtype, rescale)
-    if not isinstance(image, Cube) and has_rgb_bands(frame):
-        # Bare bytes in three bands are a picture to every other program.
-        frame = replace(frame, linear=values.dtype != np.uint8)
-    job = Job(target, frame, values, overwrite, count_workers(workers), progress)
-    importlib.import_module(f"napari_l3.io.writers.{format.name}").write(job)
+    check_compression(compression, format)
+    if not isinstance(rescale, int | np.bool_ | None):
+        raise L3Error(f"rescale is {rescale!r}. Give True, False or None.")
+    workers = count_workers(workers)
+    name = file_pair(target)[0] if format.name == "envi" else target
+    with unwinding_on_sigterm(), only_export_to(name):
+        check_output(path, inputs, overwrite=overwrite)  # Another export may just have ended.
+        frame, values = stored_values(frame, format, dtype, rescale)
+        if not isinstance(image, Cube) and has_rgb_bands(frame):
+            # Bare bytes in three bands are a picture to every other program.
+            frame = replace(frame, linear=values.dtype != np.uint8)
+        job = Job(target, frame, values, overwrite, workers, progress, compression)
+        importlib.import_module(f"napari_l3.io.writers.{format.name}").write(job)
 
 
 def _as_frame(image: Array) -> Mosaic | Cube:

@@ -96,12 +96,15 @@ def wait_for(work: Callable[[Progress], T], label: str) -> T:
     Where it takes long, a dialog shows the progress while the window goes on drawing.
     """
     from napari.utils.notifications import show_warning
-    from qtpy.QtCore import QTimer
-    from qtpy.QtWidgets import QApplication, QProgressBar, QProgressDialog
+    from qtpy.QtCore import Qt, QTimer
+    from qtpy.QtWidgets import QApplication, QLabel, QProgressBar, QProgressDialog
 
     job = Job(work)
     if not wait([job.future], _PATIENCE_SECONDS).done:
         dialog = QProgressDialog(label, "Cancel", 0, 0, QApplication.activeWindow())
+        text = QLabel(label)
+        text.setTextFormat(Qt.TextFormat.PlainText)  # It holds a file's name.
+        dialog.setLabel(text)
         dialog.setWindowTitle("L3 imaging")
         # The dialog's own `setValue` would run the event loop from within the timer.
         dialog.setBar(bar := QProgressBar(dialog))

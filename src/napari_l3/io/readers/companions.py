@@ -21,7 +21,7 @@ def siblings(path: Path, stem: str, suffixes: Iterable[str]) -> list[Path]:
             path.with_name(stem + each) for each in (suffix, suffix.upper(), suffix.title())
         )
         match = next(filter(os.path.isfile, spellings), None)
-        if match is not None and not match.samefile(path):
+        if match is not None and not (path.exists() and match.samefile(path)):
             found.append(match)
     return found
 

@@ -1,7 +1,7 @@
 """Zarr arrays and groups, in versions 2 and 3, with OME-NGFF's axes, scales and channels."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.errors import HintNeeded, damaged
 from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray
 from napari_l3.io.readers.limits import MAX_HEADER_BYTES, check_text_size, check_unpacked
@@ -24,17 +24,35 @@ from napari_l3.io.readers.variables import (
 from napari_l3.io.record import RECORD_KEY
 
 _MOST_MEMBERS = 20000
+"""Ends the search in a store that holds very many arrays."""
+_CHECKED_AT_ONCE = 4096
+"""Looking for more chunks would slow down opening, so those are checked as they are read."""
 _DOCUMENTS = "zarr.json", ".zarray", ".zgroup", ".zattrs"
 
 
 class _Chunks(FileArray):
-    def __init__(self, path: Path, array: Any) -> None:
+    """Zarr reads a missing chunk as zeros. Where all were `written`, that would hide damage."""
+
+    def __init__(self, path: Path, array: Any, *, written: bool = False) -> None:
         super().__init__(path, array.shape, array.dtype)
         check_unpacked(path, array.chunks, array.dtype)
-        self.array = array
+        self.array, self.written = array, written and array.metadata.zarr_format == 2
+        if array.nchunks <= _CHECKED_AT_ONCE:
+            self._check_chunks(tuple(slice(0, length) for length in self.shape))
 
     def _read(self, box: Box) -> np.ndarray:
+        self._check_chunks(box)
         return self.array[box]
+
+    def _check_chunks(self, box: Box) -> None:
+        if not self.written:
+            return
+        spans = zip(box, self.shape, self.array.chunks, strict=True)
+        met = (np.unique(np.arange(*span.indices(n)) // side).tolist() for span, n, side in spans)
+        for chunk in product(*met):
+            name = f"{self.array.path}/{self.array.metadata.encode_chunk_key(chunk)}"
+            if not (self.path / name).is_file():
+                raise damaged(self.path, f"the chunk {name} is missing")
 
 
 def read(path: Path, *, variable: str | None = None) -> Stored:
@@ -87,7 +105,10 @@ def _walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 def _read_multiscale(path: Path, group: Any) -> Stored:
     ome = _ome(group)
     image = ome["multiscales"][0]
-    data, *smaller = (_Chunks(path, group[level["path"]]) for level in image["datasets"])
+    ours = RECORD_KEY in group.attrs
+    data, *smaller = (
+        _Chunks(path, group[level["path"]], written=ours) for level in image["datasets"]
+    )
     data.levels = tuple(smaller)
     listed = image.get("axes") or "tczyx"[-data.ndim :]
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in listed]

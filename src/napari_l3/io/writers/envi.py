@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from napari_l3.core.atomic import atomic_file
+from napari_l3.core.atomic import atomic_file, check_unchanged, stamp
 from napari_l3.io.readers.envi_header import DATA_TYPES
 from napari_l3.io.record import RECORD_KEY, SOFTWARE
 from napari_l3.io.writers.job import Job, number_text
@@ -34,6 +34,7 @@ def write(job: Job) -> None:
     interleave = suffix if (suffix := data.suffix.lower()[1:]) in _ORDERS else "bsq"
     order = _ORDERS[interleave]
     shape = [(*job.image.plane, job.bands)[axis] for axis in order]
+    before = {path: stamp(path) if job.overwrite else None for path in (header, data)}
     # The old header goes first and the new one comes last, so that no wrong pair ever exists.
     with (
         atomic_file(header, overwrite=job.overwrite) as header_path,
@@ -48,6 +49,8 @@ def write(job: Job) -> None:
             put_flat(path, 0, shape, corner, np.atleast_3d(block).transpose(order))
 
         copy_image(job, put)
+        for name, earlier in before.items():
+            check_unchanged(name, earlier)
         header.unlink(missing_ok=True)
 
 

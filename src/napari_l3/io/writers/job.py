@@ -18,7 +18,10 @@ from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.tiling.computed import Computed
 from napari_l3.tiling.regions import CHUNK, fit_chunk
 
-_TILE, _LARGEST_BLOCK = 512, 4096
+_TILE = 512
+"""A viewer reads whole tiles, so large ones waste reading, and small ones make long indexes."""
+_LARGEST_BLOCK = 4096
+"""Bounds the memory of a thread where a Dask array has huge chunks."""
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
@@ -40,6 +43,7 @@ class Job:
     overwrite: bool
     workers: int | None
     progress: Progress
+    compression: str | None = None
 
     @property
     def bands(self) -> int:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_l3.core.atomic import atomic_file
+from napari_l3.core.atomic import atomic_file, check_unchanged, stamp
 from napari_l3.core.errors import L3Error
 from napari_l3.core.stored_format import StoredFormat
 from napari_l3.io.readers.companions import JOURNAL
@@ -40,11 +40,18 @@ def resumable_folder(job: Job) -> Iterator[Journal]:
     """Yield the journal of a folder, which replaces the target once the block ends well."""
     target, folder = job.target, unfinished_folder(job.target)
     try:
+        before = stamp(target) if job.overwrite else None
         yield _open_journal(job, folder)
+        check_unchanged(target, before)
         replaced = target.with_name(f".{secrets.token_hex(6)}.replaced")
-        if job.overwrite and (target.exists() or target.is_symlink()):
-            target.rename(replaced)
-        folder.rename(target)
+        try:
+            if stamp(target) is not None:
+                target.rename(replaced)
+            folder.rename(target)
+        except BaseException:
+            if stamp(replaced) is not None and stamp(target) is None:
+                replaced.rename(target)
+            raise
         (target / JOURNAL).unlink()
         if replaced.is_symlink() or replaced.is_file():
             replaced.unlink()

@@ -1,13 +1,16 @@
 """OME-TIFF in tiles, with its pyramid in sub-directories (OME-TIFF specification, 2016-06).
 
-The tiles are uncompressed, so each has its place from the start. One pass over the image can
-then fill the planes of all bands.
+tifffile lays out the pages around placeholders, which takes no time. One pass over the image then
+appends the tiles of all bands, and at the end the pages are told where those lie.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import repeat
+from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-import numpy as np
 import tifffile
 
 from napari_l3.core.arrays import round_up
@@ -15,8 +18,9 @@ from napari_l3.core.atomic import atomic_file
 from napari_l3.io.record import RECORD_KEY, SOFTWARE
 from napari_l3.io.writers.job import Job, number_text
 from napari_l3.io.writers.pyramid import fill_pyramid, level_shapes
-from napari_l3.io.writers.stores import TiledLevel, check_space
+from napari_l3.io.writers.stores import check_space
 from napari_l3.io.writers.tiff import open_tiff, page_options
+from napari_l3.io.writers.tiff_tiles import COMPRESSIONS, TiledLevel, TileSpace, has_predictor
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _TYPES = {"float32": "float", "float64": "double"}
@@ -28,29 +32,51 @@ def write(job: Job) -> None:
     picture = job.is_rgb and not (job.frame.linear or job.wavelengths) and image.dtype.kind == "u"
     samples = 3 if picture else 1
     pages = math.prod(image.leading) * job.bands // samples
-    description = _ome_xml(job, samples, pages)
     planes = [shape[len(image.leading) :][:2] for shape in shapes]
     padded = sum(math.prod(map(round_up, plane, job.tile)) for plane in planes)
-    check_space(job, padded / math.prod(image.plane))
+    if job.compression is None:
+        check_space(job, padded / math.prod(image.plane))
     with atomic_file(job.target, overwrite=job.overwrite) as path:
         with open_tiff(path, padded * pages * samples * image.dtype.itemsize) as writer:
             for number, plane in enumerate(planes):
                 writer.write(
+                    _placeholders(job, plane, pages),
                     shape=(pages, *plane, *[3] * picture),
                     dtype=image.dtype,
                     tile=job.tile,
+                    # Only with a compression does tifffile take tiles of any length.
+                    compression="zlib",
+                    predictor=has_predictor(job),
                     photometric="rgb" if picture else "minisblack",
                     metadata=None,
-                    description=None if number else description,
+                    description=None if number else _ome_xml(job, samples, pages),
                     subifds=None if number else len(planes) - 1,
                     subfiletype=int(number > 0),
                     **page_options(job, 2**number),
                 )
-        with tifffile.TiffFile(path, is_ome=False) as file:
-            offsets = [[p.dataoffsets for p in (page, *(page.pages or ()))] for page in file.pages]
-        by_level = map(np.array, zip(*offsets, strict=True))
-        levels = zip(shapes, by_level, strict=True)
-        fill_pyramid(job, [TiledLevel(path, shape, job, places) for shape, places in levels])
+        space = TileSpace(path)
+        levels = [TiledLevel(space, shape, job, samples) for shape in shapes]
+        fill_pyramid(job, levels)
+        _point_at_tiles(path, levels, COMPRESSIONS[job.compression] if job.compression else 1)
+
+
+def _placeholders(job: Job, plane: tuple[int, ...], pages: int) -> Iterator[bytes]:
+    count = math.prod(-(-length // side) for length, side in zip(plane, job.tile, strict=True))
+    for _ in range(pages):
+        job.progress(0)  # A chance to cancel.
+        yield from repeat(b"\0", count)
+
+
+def _point_at_tiles(path: Path, levels: list[TiledLevel], compression: int) -> None:
+    with tifffile.TiffFile(path, mode="r+", is_ome=False) as file:
+        kind = tifffile.DATATYPE.LONG8 if file.is_bigtiff else tifffile.DATATYPE.LONG
+        for number, first in enumerate(file.pages):
+            pages: Any = first, *(first.pages or ())
+            for page, level in zip(pages, levels, strict=True):
+                page.tags["Compression"].overwrite(compression)
+                for name, values in ("TileOffsets", level.offsets), ("TileByteCounts", level.sizes):
+                    own = values.reshape(-1, math.prod(values.shape[-2:]))[number]
+                    page.tags[name].overwrite(own.tolist(), dtype=kind)
 
 
 def _ome_xml(job: Job, samples: int, pages: int) -> bytes:

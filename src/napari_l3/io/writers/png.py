@@ -15,7 +15,11 @@ from napari_l3.io.writers.stores import copy_image
 from napari_l3.tiling.computed import Index, Region
 
 MAX_BYTES = 1 << 30
+"""The image and its encoded copy are both held in memory."""
+_COMPRESSION_LEVEL = 3
+"""Higher levels take much longer, and gain little on noisy images."""
 _AFTER_HEADER = 33
+"""The bytes of the signature and the chunk IHDR, which must come first."""
 
 
 def write(job: Job) -> None:
@@ -35,9 +39,9 @@ def write(job: Job) -> None:
     def put(index: Index, region: Region, block: np.ndarray) -> None:
         pixels[region] = np.atleast_3d(block)
 
-    copy_image(job, put)
-    encoded = memoryview(imagecodecs.png_encode(pixels, level=3))
     with atomic_file(job.target, overwrite=job.overwrite) as path, path.open("wb") as stream:
+        copy_image(job, put)
+        encoded = memoryview(imagecodecs.png_encode(pixels, level=_COMPRESSION_LEVEL))
         stream.writelines([encoded[:_AFTER_HEADER], *_notes(job), encoded[_AFTER_HEADER:]])
 
 

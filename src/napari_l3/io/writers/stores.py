@@ -3,7 +3,7 @@
 import math
 import shutil
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -12,7 +12,6 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.io.writers.job import Job
 from napari_l3.tiling.computed import Computed, Index, Region
-from napari_l3.tiling.grids import Grid, Piece, assemble
 from napari_l3.tiling.stream_blocks import Put, list_blocks, stream_blocks
 
 
@@ -57,44 +56,3 @@ class Level(Computed):
     @abstractmethod
     def put(self, index: Index, region: Region, block: np.ndarray) -> None:
         """Store `block`, which is made of whole tiles but at the image's edge."""
-
-
-class TiledLevel(Level):
-    """Uncompressed tiles at `offsets` ``(..., plane, row, column)`` of a file.
-
-    Either each band has its own plane, or one plane holds them all.
-    """
-
-    def __init__(self, path: Path, shape: Sequence[int], job: Job, offsets: np.ndarray) -> None:
-        super().__init__(shape, job.image.dtype, job.image.cube)
-        counts = [-(-length // side) for length, side in zip(self.plane, job.tile, strict=True)]
-        self.path, self.offsets = path, offsets.reshape(*self.leading, -1, *counts)
-        self.grid = Grid([side] * count for side, count in zip(job.tile, counts, strict=True))
-        planes = self.offsets.shape[-3]
-        self.tile_shape = planes, *job.tile, job.bands // planes
-
-    def put(self, index: Index, region: Region, block: np.ndarray) -> None:
-        planes = np.moveaxis(block.reshape(*block.shape[:2], self.tile_shape[0], -1), 2, 0)
-        with self.path.open("r+b") as stream:
-            for piece in self.grid.pieces(region):
-                tiles = np.zeros(self.tile_shape, self.dtype.newbyteorder("<"))
-                tiles[:, *piece.in_cell] = planes[:, *piece.in_box]
-                for offset, tile in zip(self._offsets(index, piece), tiles, strict=True):
-                    stream.seek(offset)
-                    stream.write(tile)
-
-    def read(self, index: Index, region: Region) -> np.ndarray:
-        pieces = self.grid.pieces(region)
-        return assemble(pieces, self._read_tiles(index, pieces))
-
-    def _read_tiles(self, index: Index, pieces: list[Piece]) -> Iterator[np.ndarray]:
-        for piece in pieces:
-            tiles = np.empty(self.tile_shape, self.dtype.newbyteorder("<"))
-            with self.path.open("rb") as stream:
-                for offset, tile in zip(self._offsets(index, piece), tiles, strict=True):
-                    stream.seek(offset)
-                    stream.readinto(tile)
-            yield np.moveaxis(tiles, 0, 2).reshape(*self.tile_shape[1:3], *self.band_shape)
-
-    def _offsets(self, index: Index, piece: Piece) -> list[int]:
-        return self.offsets[index][:, piece.cell[0], piece.cell[1]].tolist()

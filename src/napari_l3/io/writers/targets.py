@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_l3.core.atomic import PathLike, check_target
-from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.companions import ZARR_MARKS, envi_header_of, siblings
+from napari_l3.core.atomic import PathLike, as_path, check_kind, check_target
+from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.io.readers.companions import ZARR_MARKS, envi_header_of, is_envi_header, siblings
 from napari_l3.io.writers.envi import file_pair
+from napari_l3.io.writers.tiff_tiles import COMPRESSIONS
 
 _OME_TYPES = "uint8 int8 uint16 int16 uint32 int32 float32 float64"
 _ALL_TYPES = f"{_OME_TYPES} uint64 int64 float16"
@@ -58,7 +59,7 @@ def check_output(
         raise L3Error(
             f"Cannot write to a {type(path).__name__}. Give the path first, then the image."
         )
-    target = Path(path).expanduser()
+    target = as_path(path)
     format = require_format(target.name)
     files = file_pair(target) if format.name == "envi" else (target,)
     try:
@@ -74,7 +75,31 @@ def check_output(
         raise L3Error(f"Cannot write {target}: {error.strerror}. Choose another name.") from error
     if format.name == "envi":
         _check_no_rival(*files)
+    _check_kinds(target, format)
     return target, format
+
+
+def check_compression(compression: str | None, format: OutputFormat) -> None:
+    """Raise unless `format` takes `compression`."""
+    if compression is None:
+        return
+    check_choice("compression", compression, COMPRESSIONS)
+    if format.name != "ome_tiff":
+        raise L3Error(
+            f"{format.title} has no choice of compression. Leave it out, or write .ome.tif."
+        )
+
+
+def _check_kinds(target: Path, format: OutputFormat) -> None:
+    """Other formats share the suffixes of ENVI and TIFF."""
+    if format.name == "envi":
+        header, data = file_pair(target)
+        check_kind(header, "ENVI header", is_envi_header)
+        check_kind(data, "ENVI data file", lambda path: path == target or header.is_file())
+    elif format.name in ("tiff", "ome_tiff"):
+        from napari_l3.io.readers.tiff import hides_camera_raw
+
+        check_kind(target, "plain TIFF but a camera's raw file", lambda p: not hides_camera_raw(p))
 
 
 def _would_harm(file: Path, source: Path) -> bool:
