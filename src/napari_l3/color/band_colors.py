@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_l3.sensor.band_names import filter_letters
 from napari_l3.sensor.colorimetry import colour_science
 from napari_l3.sensor.srgb import SRGB_TO_XYZ
 
-_PASSES = {"R": "R", "G": "G", "B": "B", "C": "GB", "M": "RB", "Y": "RG", "W": "RGB", "P": "RGB"}
+_PASSES = {"R": "R", "G": "G", "B": "B", "C": "GB", "M": "RB", "Y": "RG", "W": "RGB"}
 _VISIBLE_SPAN = 480, 600
 """Bands give true colour only if they reach past both of these wavelengths."""
 
@@ -21,7 +22,7 @@ def guess_color_matrix(names: Sequence[str], wavelengths: np.ndarray | None) -> 
     if tuple(names) == ("X", "Y", "Z"):
         return np.linalg.inv(SRGB_TO_XYZ)
     count = len(names)
-    letters = [name.rstrip("0123456789") for name in names]
+    letters = filter_letters(names)
     if set("RGB") <= set(letters):
         matrix = np.array([[letter == primary for letter in letters] for primary in "RGB"], float)
     elif count < 3 or set(names) == {"0", "45", "90", "135"}:
@@ -41,7 +42,7 @@ def guess_color_matrix(names: Sequence[str], wavelengths: np.ndarray | None) -> 
 
 def filter_passes(names: Sequence[str]) -> np.ndarray | None:
     """The share of red, green and blue in each band, ``(band, 3)``, if the names tell."""
-    letters = [name.rstrip("0123456789") for name in names]
+    letters = filter_letters(names)
     if not set(letters) <= set(_PASSES):
         return None
     passes = np.array([[primary in _PASSES[each] for primary in "RGB"] for each in letters], float)

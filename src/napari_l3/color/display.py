@@ -7,14 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_l3.color.band_colors import guess_color_matrix
-from napari_l3.color.white_balance import (
-    estimate_white_balance,
-)
+from napari_l3.color.white_balance import cautious_white_balance
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.srgb import encode_srgb
 
 _BRIGHT_PERCENTILE = 99
+"""As in dcraw, 1% of a brightened picture may clip."""
 _MOST_BRIGHTENING = 8
+"""Three stops. More would show a dark frame's noise as if it were a scene."""
+_PEAK_PERCENTILE = 99.95
+"""High enough to find sparse stars, and low enough to pass over a few hot pixels."""
+_BACKGROUND = 0.05
+"""The most of white that an empty background gets: a quarter, once encoded as sRGB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +59,30 @@ def fit_display(
     if color_matrix is None:
         color_matrix = guess_color_matrix(names, wavelengths)
     if white_balance is None:
-        white_balance = estimate_white_balance(colors, ceiling) if linear else np.ones(len(names))
+        even = np.ones(len(names))
+        white_balance = cautious_white_balance(colors, names, ceiling) if linear else even
     gains = white_balance / white_balance.min()
     white = ceiling or _enclosing_white(float(colors.max()))
     if linear and (brighten or ceiling is None):
-        bright = float(np.percentile((colors * gains).max(axis=1), _BRIGHT_PERCENTILE))
+        bright = _bright_level(colors * gains)
         if ceiling is None:
             white = bright if bright > 0 else white
         else:
             white = min(max(bright, ceiling / _MOST_BRIGHTENING), ceiling)
     ceilings = (ceiling / gains).astype(np.float32) if linear and ceiling else None
     return Display(color_matrix * gains / white, ceilings, linear)
+
+
+def _bright_level(colors: np.ndarray) -> float:
+    """What to show as white. Small objects on an even background decide it, though they are few."""
+    ranked = np.sort(colors, axis=1)
+    shares = 50, 90, _BRIGHT_PERCENTILE, _PEAK_PERCENTILE
+    median, most, bright, peak = np.percentile(ranked[:, -1], shares)
+    # A hot pixel lights one band, and an object at least two.
+    usual, highest = np.percentile(ranked[:, -min(2, colors.shape[1])], shares[1::2])
+    if peak > 3 * most and highest > 2 * usual and most - median < _BACKGROUND * (peak - median):
+        return float(max(peak, median / _BACKGROUND))
+    return float(bright)
 
 
 def _enclosing_white(peak: float) -> float:

@@ -1,82 +1,47 @@
 """The calibration XML of imec and XIMEA snapshot sensors, in its versions 0, 1 and 3."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from napari_l3.core.atomic import PathLike
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.io.readers.errors import naming_damage
-from napari_l3.io.readers.file_array import view
-from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.io.readers.text import parse_xml, read_text
+from napari_l3.io.sensor_calibration import SensorCalibration
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.frames import F, with_facts
 from napari_l3.sensor.patterns import check_period
 from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.spectral_correction import SpectralCorrection
+
+_KINDS = {"reflectance": "reflectance", "hyperspectral": "reflectance"}
+_KINDS |= {"irradiance": "irradiance", "radiometric": "irradiance"}
+"""Version 1 has the second name of each kind. Its other matrices, such as RGB, are no spectra."""
 
 
-@dataclass(frozen=True, eq=False)
-class SensorCalibration:
-    """What a snapshot sensor's calibration says.
+def read_calibration(path: PathLike, *, correction: str | None = None) -> SensorCalibration:
+    """Open the calibration XML that comes with an imec or XIMEA snapshot camera.
 
-    Attributes
+    Parameters
     ----------
-    cfa : CFA
-        From the active area's corner, with the bands numbered row by row.
-    active_area : (slice, slice)
-        The rows and columns that lie behind filters.
-    sensor_shape : (int, int)
-    wavelengths : (band,) array
-        Each band's peak in nm: of those that the optics pass, the one of the lowest order.
-    spectra : Spectra
-        Each band's response as the file gives it, without the optics' filters.
-    pixel_size : (float, float) or None
-        In micrometres.
+    path : path
+    correction : str, optional
+        The name of the one correction to keep. Where a file has corrections for several sets of
+        filters, this says which is mounted, and the responses and wavelengths follow.
+
+    Returns
+    -------
+    SensorCalibration
+        The CFA, the active area, the responses behind the optics, and the `corrections`.
+
+    Examples
+    --------
+    >>> calibration = l3.read_calibration("camera.xml")  # doctest: +SKIP
+    >>> [each.name for each in calibration.corrections]  # doctest: +SKIP
+    ['hsi_reflectance', 'hsi_irradiance']
     """
-
-    cfa: CFA
-    active_area: tuple[slice, slice]
-    sensor_shape: tuple[int, int]
-    wavelengths: np.ndarray
-    spectra: Spectra
-    pixel_size: tuple[float, float] | None
-
-    def facts(self) -> dict[str, Any]:
-        """The attributes of a frame from this sensor."""
-        facts = {"cfa": self.cfa, "wavelengths": self.wavelengths, "pixel_size": self.pixel_size}
-        return {name: value for name, value in facts.items() if value is not None}
-
-    def crop(self, frame: F, *, keep_cfa: bool) -> F:
-        """The part of `frame` that lies behind filters, with the CFA's phase there."""
-        shape = frame.data.shape[-2:]
-        active = tuple(span.stop - span.start for span in self.active_area)
-        origin = frame.metadata.get(SENSOR_OFFSET, (0, 0) if shape == self.sensor_shape else None)
-        if origin is None and shape == active:
-            origin = [span.start for span in self.active_area]
-        if origin is None or (np.add(origin, shape) > self.sensor_shape).any():
-            raise L3Error(
-                f"A frame of {shape} fits neither the calibration's sensor, {self.sensor_shape}, "
-                f"nor its active area, {active}. For a crop, give cfa= with its offset instead."
-            )
-        picks: dict[int, int | slice] = {}
-        phase = []
-        for axis, span, start in zip((-2, -1), self.active_area, origin, strict=True):
-            inside = slice(max(span.start - start, 0), max(span.stop - start, 0))
-            picks[frame.data.ndim + axis] = inside
-            phase.append(max(start - span.start, 0))
-        cfa = None if keep_cfa else self.cfa.shifted(*phase)
-        corner = [span.start + shift for span, shift in zip(self.active_area, phase, strict=True)]
-        metadata = frame.metadata | {SENSOR_OFFSET: corner}
-        return with_facts(frame, data=view(frame.data, picks), cfa=cfa, metadata=metadata)
-
-
-def read_calibration(path: PathLike) -> SensorCalibration:
-    """Open the calibration XML that comes with an imec or XIMEA snapshot camera."""
     source = Path(path).expanduser()
     root = parse_xml(read_text(source), source)
     if root.tag != "sensor_calibration":
@@ -91,10 +56,12 @@ def read_calibration(path: PathLike) -> SensorCalibration:
                 f"{source.name} describes {len(zones)} zones of layout {zones[0].get('layout')}. "
                 "Only sensors with one MOSAIC zone are read."
             )
-        return _calibration(root, zones[0])
+        return _calibration(root, zones[0], source.absolute(), correction)
 
 
-def _calibration(root: Element, zone: Element) -> SensorCalibration:
+def _calibration(
+    root: Element, zone: Element, source: Path, chosen: str | None
+) -> SensorCalibration:
     sensor, area = _child(root, "sensor_info"), _child(zone, "filter_area")
     period = [int(_number(zone, f"pattern_{side}")) for side in ("height", "width")]
     block = [int(_number(zone, f"filter_{side}")) for side in ("height", "width")]
@@ -113,15 +80,79 @@ def _calibration(root: Element, zone: Element) -> SensorCalibration:
         raise ValueError(f"a response does not have one value for each of {len(grid)} wavelengths")
     top, left = (int(_number(area, f"offset_{axis}")) for axis in "yx")
     pitch = float(sensor.findtext("pixel_pitch_um") or sensor.findtext("pixel_pitch") or 0)
-    passed = _passed_range(root, zone)
+    bare = Spectra(grid, np.array(responses))
+    optics = [*root.findall("system_info/optical_components/*"), *root.iter("rejection_filter")]
+    corrections = _corrections(root, _behind(bare, optics))
+    if chosen is not None:
+        check_choice(f"correction of {source.name}", chosen, [each.name for each in corrections])
+        corrections = [each for each in corrections if each.name == chosen]
+    mounted = [
+        part
+        for matrix in root.iter("correction_matrix")
+        if chosen is not None and matrix.findtext("name", "").strip() == chosen
+        for part in matrix.findall("optical_components/*")
+    ]
+    passed = _passed_range(zone, optics + mounted)
     return SensorCalibration(
         CFA(pattern),
         np.s_[top : top + int(_number(area, "height")), left : left + int(_number(area, "width"))],
         (int(_number(sensor, "height_px", "height")), int(_number(sensor, "width_px", "width"))),
         np.array([_peak(band, *passed) for band in ordered]),
-        Spectra(grid, np.array(responses)),
+        (corrections[0].responses if corrections else None) or _behind(bare, optics),
         (pitch, pitch) if pitch > 0 else None,
+        tuple(corrections),
+        bare,
+        source,
+        chosen,
     )
+
+
+def _corrections(root: Element, responses: Spectra) -> list[SpectralCorrection]:
+    found = []
+    for number, matrix in enumerate(root.iter("correction_matrix")):
+        kind = _KINDS.get(matrix.findtext("type", "reflectance").strip().lower())
+        if kind and (bands := matrix.findall("virtual_bands/*")):
+            name = matrix.findtext("name", f"matrix {number}").strip()
+            own = _behind(responses, matrix.findall("optical_components/*"))
+            found.append(_correction(bands, name, kind, own, None))
+    # Version 0 has one matrix, for counts, and one width for all its virtual bands.
+    for info in root.findall("filter_info/spectral_correction_info"):
+        if bands := info.findall("virtual_bands/band[custom_spectral_correction]"):
+            width = info.findtext("fwhm_virtual_filters_nm")
+            found.append(_correction(bands, "custom", "irradiance", responses, width))
+    return found
+
+
+def _correction(
+    bands: list[Element], name: str, kind: str, responses: Spectra, width: str | None
+) -> SpectralCorrection:
+    rows = [_numbers(_child(band, "coefficients", "custom_spectral_correction")) for band in bands]
+    if any(len(row) != len(responses.names) for row in rows):
+        raise ValueError(f"the correction {name} does not have one coefficient for each band")
+    centres = np.array([_number(band, "wavelength_nm") for band in bands])
+    widths = np.array([float(band.findtext("fwhm_nm") or width or 0) for band in bands])
+    known = widths if (widths > 0).all() else None
+    return SpectralCorrection(np.array(rows), centres, known, kind, name, responses)
+
+
+def _behind(responses: Spectra, optics: list[Element]) -> Spectra:
+    """`responses` times the transmission of each component. A lamp is no part of the camera."""
+    grid, values = responses.wavelengths, responses.values
+    for part in optics:
+        if part.findtext("type", "").strip() == "source":
+            continue
+        curve = next((each for each in part if each.tag in ("response", "filter_response")), None)
+        if curve is not None and len(passed := _numbers(curve)):
+            if (points := part.find("sample_points_nm")) is not None:
+                own = _numbers(points)
+            else:
+                start, end = (_number(part, f"wavelength_{each}_nm") for each in ("start", "end"))
+                own = np.linspace(start, end, len(passed))
+            values = values * Spectra(own, passed).at(grid)
+        elif part.find("transmission_range_start_nm") is not None:
+            start, end = (_number(part, f"transmission_range_{at}_nm") for at in ("start", "end"))
+            values = values * ((grid >= start) & (grid <= end))
+    return Spectra(grid, values)
 
 
 def _grid(info: Element) -> np.ndarray:
@@ -136,8 +167,8 @@ def _grid(info: Element) -> np.ndarray:
     return np.linspace(start, end, count)
 
 
-def _passed_range(root: Element, zone: Element) -> tuple[float, float]:
-    filters = root.findall("system_info/optical_components/*[transmission_range_start_nm]")
+def _passed_range(zone: Element, optics: list[Element]) -> tuple[float, float]:
+    filters = [each for each in optics if each.find("transmission_range_start_nm") is not None]
     ranges = [(zone, "spectral"), *((each, "transmission") for each in filters)]
     return (
         max(_number(element, f"{kind}_range_start_nm") for element, kind in ranges),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from napari_l3.core.errors import L3Error
+from napari_l3.sensor.band_names import filter_letters, match_curves
 from napari_l3.sensor.colorimetry import colour_science
 from napari_l3.sensor.spectra import Spectra
 
@@ -24,16 +25,13 @@ def sensitivities_for(bands: Sequence[str], given: Spectra | None) -> Spectra:
         return Spectra(_GRID, _built_in(bands), tuple(bands))
     if not isinstance(given, Spectra):
         raise L3Error(f"The sensitivities are {given!r}. Give Spectra, as from read_spectra.")
-    named = [band in given.names for band in bands]
+    found = match_curves(bands, given.names)
+    named, rows = [row is not None for row in found], [row for row in found if row is not None]
     if all(named):
-        grid, curves = given.wavelengths, given.at(given.wavelengths)
-        curves = curves[[given.names.index(band) for band in bands]]
-    elif len(given.names) == len(bands) and not set(given.names) <= set(bands):
-        grid, curves = given.wavelengths, given.at(given.wavelengths)
+        grid, curves = given.wavelengths, given.at(given.wavelengths)[rows]
     elif any(named):
         grid = np.union1d(given.wavelengths, _GRID)
         curves = sensitivities_for(bands, None).at(grid, outside=0)
-        rows = [given.names.index(band) for band in bands if band in given.names]
         curves[named] = given.at(grid, outside=0)[rows]
     else:
         raise L3Error(
@@ -64,7 +62,7 @@ def _built_in(bands: Sequence[str]) -> np.ndarray:
     known |= dict.fromkeys("WP", _WHITE_PEAK * white / white.max())
     if set(bands) == _POLARISER_ANGLES:
         return np.array([known["W"] / 2] * len(bands))
-    letters = [band.rstrip("0123456789") for band in bands]
+    letters = filter_letters(bands)
     count = sum(letter not in known for letter in letters)
     edges = np.linspace(*_NARROW_CENTRES, 2 * count + 1)
     narrow = (_COLOR_PEAK * _bell(centre, 3 * (edges[1] - edges[0])) for centre in edges[1::2])

@@ -1,5 +1,9 @@
+from .components import principal_components as principal_components
 from .detection import detect as detect
+from .formulas import band_math as band_math
+from .pure_spectra import find_pure_spectra as find_pure_spectra
 from .reflectance import estimate_reflectance as estimate_reflectance
 from .reflectance import split_reflectance as split_reflectance
 from .relighting import relight as relight
 from .unmixing import unmix as unmix
+from .wiener_correction import estimate_correction as estimate_correction

@@ -1,5 +1,6 @@
 """Running a function of single spectra over anything from one spectrum to a lazy image."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array, as_image, is_dask
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
@@ -17,6 +19,8 @@ from napari_l3.tiling.tiles import map_tiles
 
 _TILE = 8, 1024
 """Small, so that a tile of whole spectra stays in the processor's cache."""
+_MOST_SAMPLED = 1 << 24
+"""This many values take 128 MB as float64."""
 
 
 class Pixels:
@@ -50,14 +54,31 @@ class Pixels:
             )
         return curves
 
+    def sample(self) -> np.ndarray:
+        """Images ``(..., y, x, band)``: all of a small input, or crops from across a large one."""
+        if math.prod(self.shape) <= _MOST_SAMPLED or len(self.shape) < 3:
+            return np.subtract(np.asarray(self._image[...]), self._black, dtype=np.float32)
+        return Survey(Cube(self._image, black_level=self._black)).crops
+
+    def at(self, place: tuple) -> np.ndarray:
+        """The spectrum at `place`, an index into the result of `map`."""
+        padded = (0,) * (len(self._image.shape) - 1 - len(place)) + tuple(map(int, place))
+        return np.asarray(self._image[padded], float) - self._black
+
     def map(
         self,
         function: Callable[[np.ndarray], np.ndarray],
         outputs: int | None,
         progress: Progress = silent,
+        *,
+        whole_spectra: bool = True,
     ) -> Array:
-        """`function` ``(spectrum, band)``, tile by tile. Spectra that are not finite give NaN."""
-        operation = pointwise_operation(partial(_on_tile, function, self._black), outputs)
+        """`function` ``(spectrum, band)``, tile by tile.
+
+        If it needs `whole_spectra`, those that are not finite give NaN.
+        """
+        on_tile = partial(_on_tile, function, self._black, whole_spectra)
+        operation = pointwise_operation(on_tile, outputs)
         result = map_tiles(replace(operation, tile=_TILE), self._image, progress=progress)
         if len(self.shape) > 2:
             return result
@@ -79,9 +100,9 @@ def as_curves(given: Spectra | Array, name: str) -> np.ndarray:
     return curves
 
 
-def _on_tile(function: Callable, black: Any, tile: np.ndarray) -> np.ndarray:
+def _on_tile(function: Callable, black: Any, whole_spectra: bool, tile: np.ndarray) -> np.ndarray:
     rows = np.subtract(tile, black, dtype=np.float32, order="C").reshape(-1, tile.shape[-1])
-    if np.isfinite(rows).all():
+    if not whole_spectra or np.isfinite(rows).all():
         result = function(rows)
     else:
         broken = ~np.isfinite(rows).all(axis=1)

@@ -1,11 +1,12 @@
 """Linear unmixing: how much of each given spectrum a pixel holds."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from napari_l3.core.arrays import Array
-from napari_l3.core.errors import L3Error, check_choice
+from napari_l3.core.errors import L3Error, check_choice, warn
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
@@ -14,7 +15,11 @@ from napari_l3.sensor.spectra import Spectra
 from napari_l3.spectral.pixels import Pixels
 
 _WORST_CONDITION = 1e6
+"""Beyond this, the rounding of float32 alone decides the amounts."""
+_WORST_NOISE_GAIN = 10
+"""An angle of 6 degrees. Noise of 1% then moves an amount by 10%."""
 _MOST_PIVOTS = 1000
+"""Pivoting ends by itself. This only stops a cycle that rounding causes."""
 
 
 def unmix(
@@ -22,8 +27,9 @@ def unmix(
     spectra: Spectra | Array,
     *,
     constraint: str = "nonnegative",
+    return_residual: bool = False,
     progress: Progress | None = silent,
-) -> Array:
+) -> Array | tuple[Array, Array]:
     """The amounts ``(..., spectrum)`` of `spectra` that best add up to each pixel, as float32.
 
     Parameters
@@ -34,6 +40,22 @@ def unmix(
         The pure dyes or materials.
     constraint : str
         "nonnegative"; "fractions", which also sum to 1; or "none", which noise does not bias.
+    return_residual : bool
+        Whether to return the residual too.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    amounts : (..., spectrum) array
+    residual : (...) array
+        Only with `return_residual`: the RMS over the bands of what the spectra leave unexplained.
+        It is high where a pixel holds something else.
+
+    Warns
+    -----
+    L3Warning
+        If a spectrum is so like a mixture of the others that noise grows more than tenfold.
 
     Examples
     --------
@@ -57,10 +79,31 @@ def unmix(
             f"{pixels.bands} bands cannot tell these {len(pure)} spectra apart. "
             "Leave out those that are mixtures of the others."
         )
-    if constraint == "none":
-        return pixels.map(partial(mix_bands, matrix=np.linalg.pinv(pure).T), len(pure), progress)
+    _warn_if_alike(rows / lengths, getattr(spectra, "names", None))
     solve = partial(_nonnegative, np.ascontiguousarray(pure), rows @ rows.T, fractions)
-    return pixels.map(solve, len(pure), progress)
+    if constraint == "none":
+        solve = partial(mix_bands, matrix=np.linalg.pinv(pure).T)
+    if not return_residual:
+        return pixels.map(solve, len(pure), progress)
+    both = pixels.map(partial(_with_residual, solve, pure), len(pure) + 1, progress)
+    return both[..., :-1], both[..., -1]
+
+
+def _warn_if_alike(units: np.ndarray, names: tuple[str, ...] | None) -> None:
+    """An amount's noise grows by 1 / sine of its spectrum's angle to all mixtures of the others."""
+    gains = np.linalg.norm(np.linalg.pinv(units), axis=0)
+    if (alike := np.flatnonzero(gains > _WORST_NOISE_GAIN)).size:
+        listed = ", ".join(names[index] if names else str(index) for index in alike)
+        warn(
+            f"The spectra {listed} are too alike to separate well: noise in their amounts grows up "
+            f"to {gains.max():.0f} times. Merge them, drop one, or add a band where they differ."
+        )
+
+
+def _with_residual(solve: Callable, pure: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    amounts = solve(spectra)
+    left = spectra - mix_bands(amounts, pure.T)
+    return np.column_stack([amounts, np.sqrt(np.mean(left**2, axis=1))])
 
 
 @kernel

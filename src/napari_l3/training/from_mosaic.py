@@ -19,6 +19,7 @@ from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.missing import fill_missing
 from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, make_pipeline
 from napari_l3.pipeline.tone import Tone
+from napari_l3.sensor.band_names import curves_for
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
@@ -247,10 +248,6 @@ def _correlation(mosaic: Mosaic, sensitivities: Spectra | None) -> np.ndarray:
     cfa = mosaic.require_cfa()
     if sensitivities is None:
         return band_correlation(cfa, mosaic.wavelengths)
-    if len(sensitivities.names) != len(cfa.bands):
-        raise L3Error(
-            f"There are {len(sensitivities.names)} sensitivities for {len(cfa.bands)} bands. "
-            "Give one curve a band, in the CFA's order."
-        )
+    sensitivities = curves_for(cfa.bands, sensitivities)
     grid = np.linspace(sensitivities.wavelengths[0], sensitivities.wavelengths[-1], 200)
     return band_correlation(cfa, grid, sensitivities.at(grid, outside=0))

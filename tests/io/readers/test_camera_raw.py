@@ -24,7 +24,7 @@ def test_a_dng_gives_its_facts(phase, tmp_path, rng):
     ("name", "shape", "black", "white"),
     [
         ("canon_g2_colorchecker.crw", (1720, 2312), 32, 1023),
-        ("canon_550d_magiclantern_14bit.dng", (1156, 1734), 2056, 15000),
+        ("canon_550d_magiclantern_14bit.dng", (1156, 1734), 2048.8, 15000),
     ],
 )
 def test_real_files(name, shape, black, white, real_file):

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.companions import image_files
+from napari_l3.io.readers.drone import capture_facts
 from napari_l3.io.readers.errors import HintNeeded, naming_damage
 from napari_l3.io.readers.file_array import Stack, view
 from napari_l3.io.readers.formats import choose_format
@@ -59,7 +60,7 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
     facts = {
         name: getattr(frames[0], name) for name in ("pixel_size", "orientation", "white_level")
     }
-    facts |= {"wavelengths": wavelengths, "band_names": names}
+    facts |= {"wavelengths": wavelengths, "band_names": names} | capture_facts(files)
     stack = Stack(path, [frame.data for frame in frames])
     # Bands come first, so that with cfa= the files are frames.
     planes = view(stack, order=(stack.ndim - 1, *range(stack.ndim - 1)))

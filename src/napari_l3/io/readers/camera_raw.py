@@ -7,6 +7,7 @@ import numpy as np
 import rawpy
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.libraw_levels import black_shift, built_in_matrix
 from napari_l3.io.readers.stored import Stored
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.srgb import SRGB_TO_XYZ
@@ -42,6 +43,7 @@ def _stored(raw: Any) -> Stored:
     # LibRaw frees its buffer when the file closes.
     data = raw.raw_image_visible.copy()
     names, black = raw.color_desc.decode(), np.array(raw.black_level_per_channel, float)
+    black += black_shift(raw)
     facts = {
         "white_level": raw.white_level,
         "orientation": _EXIF_ORIENTATION.get(raw.sizes.flip, 1),
@@ -99,6 +101,8 @@ def _colour(raw: Any, channels: list[int]) -> dict[str, Any]:
     if not matrix.any() and from_xyz.any():
         from_srgb = from_xyz @ SRGB_TO_XYZ
         matrix = np.linalg.pinv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
+    elif not matrix.any() and channels == [0, 1, 2] and (own := built_in_matrix(raw)) is not None:
+        matrix = own
     return {
         "white_balance": gains / gains.min() if gains.min() > 0 else None,
         "color_matrix": matrix if matrix.any() else None,

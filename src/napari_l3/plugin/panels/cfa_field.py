@@ -12,6 +12,7 @@ from napari_l3.color.band_colors import filter_passes
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.panels.fields import TextChoice
 from napari_l3.plugin.run_recorder import Script
+from napari_l3.sensor.band_names import filter_letters
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.patterns import NAMED
@@ -117,8 +118,8 @@ def with_cfa(
 def _colors(bands: tuple[str, ...]) -> list[QColor]:
     """Filters in their own colours, numbered bands along a rainbow, and others in grey."""
     colors = []
-    for number, name in enumerate(bands):
-        if (passes := filter_passes([name])) is not None:
+    for number, (name, letter) in enumerate(zip(bands, filter_letters(bands), strict=True)):
+        if (passes := filter_passes([letter])) is not None:
             colors.append(QColor(*(245 if share else 120 for share in passes[0])))
         elif name == str(number):
             colors.append(QColor.fromHsvF(0.72 * (1 - number / len(bands)), 0.45, 0.95))

@@ -18,6 +18,7 @@ from napari_l3.restoration.aberration.problem import Joint, Latent
 from napari_l3.restoration.aberration.rough import Rough
 from napari_l3.restoration.aberration.weights import choose_weights
 from napari_l3.restoration.aberration.zones import zoned_operation
+from napari_l3.sensor.band_names import curves_for
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
 from napari_l3.sensor.spectra import Spectra
@@ -89,6 +90,7 @@ def correct_aberration(
     if sensitivities is not None:
         if not isinstance(solver, JointSolver):
             raise L3Error(f"The method {method!r} uses no sensitivities. Choose method='joint'.")
+        sensitivities = curves_for(cfa.bands, sensitivities)
         basis = SpectralBasis.for_sensor(sensitivities, len(cfa.bands), solver.control_bands)
         mosaic = replace(mosaic, wavelengths=basis.centroids)
         if dispersion.wavelengths is None:
