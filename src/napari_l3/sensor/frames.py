@@ -14,6 +14,11 @@ from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.fact_checks import as_names, checked_facts
+from napari_l3.sensor.xarrays.from_xarray import frame_arguments
+from napari_l3.sensor.xarrays.to_xarray import as_data_array
+
+if TYPE_CHECKING:
+    import xarray
 
 CLIP_MARGIN = 0.995
 """Sensors stop a little short of their nominal white level."""
@@ -176,15 +181,44 @@ class Frame:
             facts["black_level"] = cell_means(black, cfa)[0, 0]
         return Cube(data, cfa.bands, **facts)
 
+    def to_xarray(self) -> xarray.DataArray:
+        """The frame as a DataArray, with all its facts. This needs the extra ``xarray``.
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions ``(..., y, x)`` or ``(..., y, x, band)``. Lazy data stays lazy.
+
+        Examples
+        --------
+        >>> cube = l3.Cube(np.ones((4, 6, 2)), ["red", "infrared"], wavelengths=[660, 840])
+        >>> float(cube.to_xarray().sel(band="infrared").wavelength)
+        840.0
+        """
+        facts = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return as_data_array(self.data, facts, cube=isinstance(self, Cube))
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(np.asarray(self.data), dtype=dtype, copy=copy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mosaic(Frame):
-    """A raw frame ``(..., y, x)`` with one band a pixel, and its CFA where that is known.
+    """A raw frame with one band at each pixel, and what is known about it.
 
-    The other attributes are those of `Frame`.
+    Parameters
+    ----------
+    cfa : CFA or str, optional
+        The filter pattern, where it is known.
+    data : (..., y, x) array
+        The values as stored. Lazy arrays stay lazy.
+    **facts
+        Any of the attributes of `Frame`, by name.
+
+    Examples
+    --------
+    >>> l3.Mosaic(np.zeros((4, 6), np.uint16), "RGGB", black_level=64, white_level=1023)
+    <Mosaic (4, 6) uint16, CFA RGGB>
     """
 
     cfa: CFA | None = None
@@ -201,8 +235,48 @@ class Mosaic(Frame):
             object.__setattr__(self, "cfa", cfa := CFA.parse(self.cfa))
             self._check(len(cfa.bands), cfa.period)
 
+    @classmethod
+    def from_xarray(
+        cls, array: xarray.DataArray, cfa: CFA | str | None = None, **facts: Any
+    ) -> Mosaic:
+        """Make a mosaic from a DataArray.
+
+        Parameters
+        ----------
+        array : xarray.DataArray
+            With the dimensions y and x, in any order. It may be a slice of what `to_xarray` gave.
+        cfa : CFA or str, optional
+            The pattern of the array as it is now, in place of the one that it carries.
+        **facts
+            Any other attributes of the mosaic, which replace those of the array.
+
+        Returns
+        -------
+        Mosaic
+            Its CFA and its pixel size follow any crop or stride. Lazy data stays lazy.
+
+        Examples
+        --------
+        >>> array = l3.Mosaic(np.ones((4, 6)), "RGGB").to_xarray()
+        >>> l3.Mosaic.from_xarray(array.isel(x=slice(1, None))).cfa
+        <CFA GRBG>
+        """
+        known = [each.name for each in fields(cls)[1:]]
+        return cls(**frame_arguments(array, known, {"cfa": cfa, **facts}, cube=False))
+
     def require_cfa(self) -> CFA:
-        """The CFA, or an error that says how to give it."""
+        """The CFA, where the work cannot go on without one.
+
+        Returns
+        -------
+        CFA
+            If it is unknown, an `L3Error` says how to give it.
+
+        Examples
+        --------
+        >>> l3.Mosaic(np.zeros((4, 6)), "GRBG").require_cfa()
+        <CFA GRBG>
+        """
         if self.cfa is None:
             raise L3Error(
                 f"The filter pattern of {self.source.name if self.source else 'this mosaic'} is "
@@ -211,7 +285,18 @@ class Mosaic(Frame):
         return self.cfa
 
     def black_sites(self) -> np.ndarray:
-        """The black level at each site of the CFA pattern; 0 where it is unknown."""
+        """The black level at each site of the CFA pattern.
+
+        Returns
+        -------
+        (height, width) float32 array
+            One period of levels, which are 0 where they are unknown.
+
+        Examples
+        --------
+        >>> l3.Mosaic(np.zeros((4, 6)), "RGGB", black_level=[60, 64, 62]).black_sites().tolist()
+        [[60.0, 64.0], [64.0, 62.0]]
+        """
         cfa = self.require_cfa()
         black = np.asarray(0 if self.black_level is None else self.black_level, np.float32)
         return black[cfa.pattern] if black.ndim == 1 else np.broadcast_to(black, cfa.period)
@@ -222,9 +307,21 @@ class Mosaic(Frame):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cube(Frame):
-    """An image ``(..., y, x, band)`` with every band at every pixel, and the bands' names.
+    """An image with every band at every pixel, and what is known about it.
 
-    The other attributes are those of `Frame`.
+    Parameters
+    ----------
+    band_names : sequence of str, optional
+        One name for each band.
+    data : (..., y, x, band) array
+        The values as stored. Lazy arrays stay lazy.
+    **facts
+        Any of the attributes of `Frame`, by name.
+
+    Examples
+    --------
+    >>> l3.Cube(np.zeros((4, 6, 2)), ["red", "infrared"], wavelengths=[660, 840])
+    <Cube (4, 6, 2) float64>
     """
 
     band_names: tuple[str, ...] | None = None
@@ -243,6 +340,31 @@ class Cube(Frame):
             object.__setattr__(self, "band_names", names := as_names("band_names", self.band_names))
             if len(names) != bands:
                 raise L3Error(f"There are {len(names)} names for {bands} bands. Give one a band.")
+
+    @classmethod
+    def from_xarray(cls, array: xarray.DataArray, **facts: Any) -> Cube:
+        """Make a cube from a DataArray.
+
+        Parameters
+        ----------
+        array : xarray.DataArray
+            With the dimensions y, x and band (or channel or wavelength), in any order.
+        **facts
+            Any attributes of the cube, which replace those of the array.
+
+        Returns
+        -------
+        Cube
+            Its facts follow any selection of bands or pixels. Lazy data stays lazy.
+
+        Examples
+        --------
+        >>> array = l3.Cube(np.ones((4, 6, 3)), wavelengths=[450, 550, 650]).to_xarray()
+        >>> l3.Cube.from_xarray(array.isel(band=[2, 0])).wavelengths.tolist()
+        [650.0, 450.0]
+        """
+        known = [each.name for each in fields(cls)[1:]]
+        return cls(**frame_arguments(array, known, facts, cube=True))
 
     @property
     def cfa(self) -> None:
