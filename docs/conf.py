@@ -33,6 +33,10 @@ def write_object_page(package, name):
     page = heading(name, "=") + f".. currentmodule:: {package.__name__}\n\n"
     if inspect.isclass(getattr(package, name)):
         page += f".. autoclass:: {name}\n   :members:\n   :inherited-members: BaseException\n"
+        # Mosaic and Cube have most of their attributes from a base that is not public.
+        for base in getattr(package, name).__bases__:
+            if base.__module__.startswith("napari_l3") and base.__name__ not in package.__all__:
+                page += f"\n.. autoclass:: {base.__module__}.{base.__name__}\n   :no-index:\n"
     else:
         page += f".. autofunction:: {name}\n"
     (REFERENCE / f"{package.__name__}.{name}.rst").write_text(page, "utf-8")
@@ -47,6 +51,16 @@ def write_package_page(package):
         page += f"   {name}\n"
         write_object_page(package, name)
     (REFERENCE / f"{package.__name__}.rst").write_text(page, "utf-8")
+
+
+def link_to_included_pages(app, relative_path, parent, content):
+    """The README links to files beside it, which the site has as pages of its own."""
+    for name in "CHANGELOG.md", "CONTRIBUTING.md":
+        content[0] = content[0].replace(f"]({name})", f"](docs/{name.lower()})")
+
+
+def setup(app):
+    app.connect("include-read", link_to_included_pages)
 
 
 def write_reference():
