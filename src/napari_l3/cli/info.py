@@ -11,6 +11,7 @@ from napari_l3.cli.hints import with_read_hints
 from napari_l3.core.errors import check_choice
 
 _LONGEST_LIST = 32
+"""The 31 bands of a usual cube print whole, and hundreds do not flood the terminal."""
 
 
 @with_read_hints

@@ -16,6 +16,7 @@ from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, stage
 
 _PLANNING_SHARE = 0.1
+"""The part of the progress bar before writing starts. It is a guess, and changes no result."""
 
 
 @with_read_hints

@@ -18,6 +18,7 @@ _TO_OPPONENT = np.array(
         [0.0859513, -0.5899859, 0.5011089],
     ]
 )
+"""From XYZ to S-CIELAB's luminance, red-green and blue-yellow channels."""
 _EYE = (
     {0.05: 1.00327, 0.225: 0.114416, 7.0: -0.117686},
     {0.0685: 0.616725, 0.826: 0.383275},
@@ -26,6 +27,7 @@ _EYE = (
 """For each opponent channel, Gaussians: their full width at half height in degrees, and weight."""
 _SIGMA_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))
 _DEGREES_WIDE = 20
+"""The default viewing angle: about that of a picture 20 cm wide at arm's length."""
 
 
 def delta_e(

@@ -8,9 +8,11 @@ from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 
 _BINS_A_PIXEL = 4
+"""The oversampling of ISO 12233. Finer bins would each hold too few pixels."""
 _SMALLEST_SIDE = 16
+"""A smaller image leaves too little on each side of the edge to see its whole blur."""
 _MOST_WANDER = 2.0
-"""Pixels by which the rows' edges may stray from a line."""
+"""The RMS pixels by which the edge may stray from a line. More would be measured as blur."""
 _CURE = "Crop it to one straight edge, about 5 degrees off the rows or columns."
 
 

@@ -7,6 +7,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.metrics.pairs import paired
 
 SSIM_WINDOW = 11
+"""The side at which scikit-image cuts off the Gaussian window."""
 
 
 def ssim(truth: Array, estimate: Array, *, peak: float = 1.0, border: int = 0) -> float:

@@ -12,7 +12,9 @@ from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
 
 MAX_REACH = 64
+"""Twice the longest CFA period. It bounds the halo that a stored file can ask for."""
 _WIDEST_PATCH = 21
+"""The cost of training grows with the fourth power of a patch's side."""
 
 
 @dataclass(frozen=True, eq=False)

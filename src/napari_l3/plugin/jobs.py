@@ -14,8 +14,11 @@ from napari_l3.core.progress import Progress
 T = TypeVar("T")
 
 POLL_MILLISECONDS = 25
+"""Often enough for a smooth progress bar, and seldom enough to cost the work nothing."""
 _PATIENCE_SECONDS = 0.3
+"""Work that ends sooner shows no dialog, which would only flicker."""
 _EXIT_SECONDS = 30
+"""How long quitting waits for jobs to stop and clean up, before it gives up on them."""
 _logger = logging.getLogger("napari_l3")
 _jobs: WeakSet["Job"] = WeakSet()
 

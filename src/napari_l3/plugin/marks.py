@@ -16,7 +16,9 @@ from napari_l3.spectral.relative_reflectance import relative_reflectance
 
 MARKS = Points, Shapes, Labels
 _MOST_MARKS = 256
+"""Each mark costs a read of the image, so this bounds the wait."""
 _AROUND = np.argwhere(np.ones((3, 3))) - 1
+"""A point stands for 3 x 3 pixels, which averages noise and stays on a small object."""
 
 
 def marked_spectra(layer: Image, marks: Points | Shapes | Labels) -> np.ndarray:

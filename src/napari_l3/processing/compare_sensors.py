@@ -27,8 +27,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LUMINANCES = 2.0, 20.0, 200.0
+"""In cd/m2, from where noise makes most of the error to where demosaicking does."""
 _BORDER = 6
+"""The pixels left out of scores, since filters see mirrored samples there."""
 _TRAINING_SEEDS, _TEST_SEEDS = range(6), range(100, 102)
+"""They do not overlap, so scores are of unseen scenes. More scenes take longer."""
 _LABELS = {
     "snr": "SNR (dB)",
     "s_cielab": "S-CIELAB error",

@@ -24,6 +24,7 @@ _logger = logging.getLogger(__name__)
 _COLOR_SPAN = 450, 650
 """Bands give a colour only if they reach both of these wavelengths."""
 _MOST_VALUES = 200_000_000
+"""Scores hold whole images as float64, so this is 1.6 GB for each copy."""
 
 
 def score_image(

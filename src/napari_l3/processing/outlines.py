@@ -11,7 +11,9 @@ from napari_l3.tiling.cache import SCREEN_TILE
 from napari_l3.tiling.regions import as_computed
 
 _MOST_PIXELS, _MOST_TILES = 1 << 18, 32
+"""Larger outlines are sampled. Their mean hardly changes, and the wait stays bounded."""
 _ELLIPSE_CORNERS = 64
+"""A polygon with this many corners misses under 0.2% of the area of its ellipse."""
 
 
 def outline_pixels(vertices: np.ndarray, kind: str) -> np.ndarray:

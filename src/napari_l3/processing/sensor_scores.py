@@ -13,6 +13,7 @@ from napari_l3.simulation.sensor import Sensor
 from napari_l3.training.for_sensor import generated_scenes
 
 _UNSEEN_SEED, _BORDER = 100, 6
+"""A scene that training does not generate, less the rim where filters see mirrored samples."""
 
 
 def with_sensor_scores(

@@ -18,7 +18,9 @@ Illuminant: TypeAlias = str | float | Spectra
 
 D65_WHITE = SRGB_TO_XYZ.sum(axis=1)
 _VISIBLE = 380, 780
+"""In nm: the range over which the CIE tabulates colour for practical use."""
 _TEMPERATURES = 500, 100_000
+"""In kelvin. No lamp or sky lies outside, so such a number is taken for a mistake."""
 
 
 @cache

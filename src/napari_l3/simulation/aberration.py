@@ -11,8 +11,9 @@ from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel
 
 _AXIS = 0.47, 0.54
-"""Where the optical axis meets the frame, as shares of its height and width."""
+"""The optical axis, as shares of the height and width. Real ones are a little off centre too."""
 _CUBIC_SHARE = 0.25
+"""The part of the corner's shift that is not linear, so that no affine model fits exactly."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,8 +28,11 @@ from napari_l3.simulation.sensor import Sensor, as_sensor
 
 OUTPUTS = "xyz", "srgb", "bands", "reflectance"
 MIDDLE_GREY = 0.18
+"""The reflectance of an average scene, by photographic convention."""
 _LUMENS_A_WATT = 683
+"""The luminous efficacy at 555 nm, which defines the candela."""
 _LEAST_COVERED = 0.5
+"""Scenes may miss the tails of a band's curve, but not most of it."""
 
 
 def capture(

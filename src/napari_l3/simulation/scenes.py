@@ -17,11 +17,14 @@ from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.spectra import Spectra
 
 VISIBLE = range(400, 701, 10)
+"""The 31 wavelengths in nm that most spectral data sets use."""
 _FINER = 4
-"""Shapes are drawn this much finer than the pixels, and then averaged."""
+"""Shapes are drawn this much finer and averaged. More gives smoother edges, and is slower."""
 _FONTS = "DejaVuSans", "DejaVuSerif", "DejaVuSansMono", "DejaVuSerif-Italic", "DejaVuSans-Bold"
 _INK, _PAPER = 0.05, 0.8
+"""Reflectances like those of print on paper."""
 _BRIGHTEST_MEAN = 1.5
+"""Highlights may exceed white, but a mean above this shows that the values are counts."""
 
 
 def chart_scene(

@@ -11,8 +11,11 @@ from napari_l3.sensor.colorimetry import colour_science
 from napari_l3.sensor.spectra import Spectra
 
 _GRID = np.arange(380, 1001, 5.0)
+"""In nm: about the range in which silicon responds."""
 _COLOR_PEAK, _WHITE_PEAK = 0.4, 0.6
+"""Plausible peak quantum efficiencies, not those of one camera. A dye absorbs some light."""
 _NARROW_CENTRES = 420, 680
+"""Unknown bands are spread over this range in nm, so that visible scenes cover them."""
 _POLARISER_ANGLES = {"0", "45", "90", "135"}
 
 

@@ -17,7 +17,9 @@ from napari_l3.tiling.threads import map_threads
 SCREEN_TILE = 240, 480
 """Small enough that a pan computes little beyond the screen."""
 _TILE_VALUES = 1 << 22
+"""Tiles with many bands shrink to this (16 MB as float32), so that many fit the cache."""
 _FEWEST_KEPT = 4
+"""The tiles that meet at a corner stay cached even over budget, or each would be redone."""
 
 
 class Cache:
@@ -61,6 +63,7 @@ class Cache:
 
 
 _SCREEN_CACHE = Cache(512 << 20)
+"""Shared by all layers. More makes panning back instant for longer, and costs memory."""
 
 
 class Cached(Computed):

@@ -15,9 +15,11 @@ from napari_l3.core.errors import L3Error
 R = TypeVar("R")
 
 CONNECT_SECONDS = 10
+"""Enough for a busy scheduler, and short enough to report a mistyped address soon."""
 WORKER_SECONDS = 60
-"""How long a cluster may be without any worker."""
+"""How long a cluster may have no worker: enough for one to start or restart."""
 _MOST_IN_FLIGHT = 64
+"""Bounds the results that wait in memory, at the price of idling a very large cluster."""
 
 
 @contextmanager

@@ -16,7 +16,7 @@ Region: TypeAlias = tuple[slice, slice]
 
 
 class Computed(ABC):
-    """An image ``(..., y, x)``, or with `cube` ``(..., y, x, band)``, that holds no pixels."""
+    """An image ``(..., y, x)`` or ``(..., y, x, band)`` whose regions are computed on demand."""
 
     portable = False
     """Whether the workers of a cluster can read it. If not, each task is sent its window."""

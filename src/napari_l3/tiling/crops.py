@@ -8,6 +8,7 @@ from napari_l3.core.arrays import Array, is_dask
 from napari_l3.tiling.regions import as_computed, root_of
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+"""Steps of the golden ratio spread any number of crops evenly, and never line them up."""
 
 
 def sample_crops(

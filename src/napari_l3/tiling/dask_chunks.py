@@ -1,4 +1,4 @@
-"""The way back from a Dask graph to single regions."""
+"""Reading single regions of a Dask array, without scheduling its whole graph."""
 
 import sys
 from functools import partial
@@ -12,10 +12,11 @@ from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.grids import Grid, assemble
 
 _CHUNK_CACHE_BYTES = 128 << 20
+"""Holds the chunks that neighbouring regions share. With less they are computed again."""
 
 
 def without_graph(array: da.Array, *, cube: bool) -> Computed:
-    """The image behind an array that was made here, or else the array's chunks."""
+    """A way to read regions of a Dask array: its source image if known, or else its chunks."""
     layer = array.dask.layers.get(array.name)
     image = layer.whole_image(array) if hasattr(layer, "whole_image") else None
     if image is None or image.cube != cube:

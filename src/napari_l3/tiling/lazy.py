@@ -78,7 +78,7 @@ class GridLayer(Layer):
 
     @abstractmethod
     def whole_image(self, array: da.Array) -> Computed | None:
-        """What `array`, which ends in this layer, holds."""
+        """The image that `array` holds, given that this is the last layer of its graph."""
 
     def as_array(self, *dependencies: da.Array, kind: type = da.Array) -> da.Array:
         graph = HighLevelGraph.from_collections(self.name, self, dependencies=dependencies)

@@ -12,8 +12,11 @@ from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 from napari_l3.tiling.windows import Window
 
 CHUNK = 1024
+"""The side of a lazy chunk. Larger ones waste less on halos and tasks, and take more memory."""
 SMALLEST_CHUNK = 64
+"""Below this side, halos and Dask's overhead outweigh the work itself."""
 _CHUNK_VALUES = 1 << 24
+"""64 MB as float32, so that every thread can hold a chunk with many bands."""
 
 
 class Applied(Computed):
@@ -41,7 +44,7 @@ def run_region(
 
 
 def as_computed(data: Array, *, cube: bool) -> Computed:
-    """The shortest route to regions of `data`, which may be any array."""
+    """Wrap any array so that its regions can be read with the least overhead."""
     if isinstance(data, Computed):
         return data
     if is_dask(data):
@@ -66,7 +69,7 @@ def map_pixels(
 
 
 def root_of(image: Computed) -> Computed:
-    """What `image` is computed from in the end."""
+    """The original source at the start of the chain of operations that gives `image`."""
     return root_of(image.source) if isinstance(image, Applied) else image
 
 

@@ -80,7 +80,7 @@ def _is_kept(pick: int | range) -> TypeGuard[range]:
 
 
 def _narrow(picks: Any, index: Any) -> _Picks:
-    """`picks` after `index`, or nothing unless that is numbers and unbroken, filled slices."""
+    """Combine two selections into one, if `index` holds only integers and non-empty slices."""
     items = list(index) if isinstance(index, tuple) else [index]
     axes = [axis for axis, pick in enumerate(picks) if _is_kept(pick)]
     if len(items) > len(axes) or not all(type(item) in (int, slice) for item in items):

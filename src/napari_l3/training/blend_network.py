@@ -7,7 +7,9 @@ from napari_l3.pipeline.kernels.dense import CONTEXT, LEVEL_FLOOR
 from napari_l3.training.optimizer import Optimizer
 
 _WHITENING_FLOOR = 0.03
+"""Keeps whitening from amplifying directions that hold little but noise."""
 _OUTPUT_SCALE = 0.1
+"""Corrections are small beside the inputs, so this lets all layers share a learning rate."""
 
 
 class Network:

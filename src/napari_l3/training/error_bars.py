@@ -12,8 +12,11 @@ from napari_l3.training.fit_blends import drafted
 from napari_l3.training.statistics import Design
 
 _WIDTH = 1.96
+"""The standard deviations that hold 95% of a normal distribution."""
 _FEWEST_VALUES = 2000
+"""A family with fewer errors than this has too thin a tail to be calibrated by itself."""
 _VALUES_AN_EXAMPLE = 60_000
+"""Bounds time and memory, and keeps one large example from outweighing the rest."""
 _LEAST_RESIDUAL = 1e-5
 """Covers rounding where a filter only passes its own sample on."""
 _SHARE_LEFT = 1e-3

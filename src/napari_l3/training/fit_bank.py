@@ -20,10 +20,13 @@ from napari_l3.training.statistics import Design, Statistics, gather
 from napari_l3.training.wiener import solve
 
 PILOT_PIXELS = 2_000_000
+"""The classifier is fitted to this many pixels. More steadies its bins, and takes memory."""
 BATCH_VALUES = 16_000_000
 """Patch values in a batch. It sets the order of the sums, so must not depend on the machine."""
 _BATCH_OVER_SUMS = 4
+"""A batch is this much larger than its sums, or adding those up would take most time."""
 _VALUES_IN_FLIGHT = 8 * BATCH_VALUES
+"""Bounds the memory of all threads together, by using fewer of them for large batches."""
 
 
 def fit_bank(

@@ -16,11 +16,17 @@ from napari_l3.training.examples import Example
 from napari_l3.training.statistics import Design
 
 _MOST_CHANNELS = 6
+"""More bands are reduced to this many principal components, which bounds the cost."""
 _BATCH = 2048
+"""Blocks in a step. More gives steadier gradients, and fewer steps in the same time."""
 _RATE = 0.008
+"""The peak learning rate. Higher learns sooner and settles less well, so long runs lower it."""
 _WARM_UP = 30
+"""The steps over which the rate rises, while the optimiser's averages are still unreliable."""
 _KEPT_SHARE = 0.2
+"""About the share of blocks that is drawn. Less gives more varied rows, from more examples."""
 _POOL_VALUES = 60_000_000
+"""Bounds the rows that are held for training, to 240 MB as float32."""
 _USES = 3
 """How often each row is learned from, on average, before fresh ones replace it."""
 

@@ -12,12 +12,19 @@ from napari_l3.pipeline.tone import Tone
 _KNEE = 0.01
 """Where the curve turns into a root at the lowest, as a share of the mean level."""
 _MOST_LOSS_TO_NOISE = 0.002
+"""The share of light that noise alone may cost: a third of `_MOST_LOSS`."""
 _MOST_LOSS = 0.006
+"""The share of light that the curve may cost. More allows cleaner edges, and biases means."""
 _MOST_LOSS_OF_A_BAND = 0.015
+"""The same for the worst band, so that one faint band cannot hide in the mean."""
 _KNEE_OVER_NOISE = 15
+"""The knee lies this many read sigmas up, so that noise at black stays on the straight part."""
 _RIM = 6
+"""The pixels left out of each crop, where the filters see past its edge."""
 _ATTEMPTS = 6
+"""Each attempt filters the trial again. If none passes, no curve is used."""
 _TRIAL_PIXELS = 150_000
+"""More measures the loss more exactly, and delays the first result."""
 
 
 def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -> Pipeline:

@@ -29,9 +29,13 @@ from napari_l3.training.statistics import Design, gather
 from napari_l3.training.wiener import solve
 
 _GENERATED_SCENES = 6
+"""More scenes show more surfaces, and each must be drawn and blurred at every wavelength."""
 _PIXELS_A_LEVEL = 1_200_000
+"""The training pixels for each luminance. More steadies rare classes, and takes longer."""
 _MOST_VIEWS = 16
+"""Further views of the same small scenes would add fresh noise and little else."""
 _THESIS_PATCH = 9
+"""The side of the patches in Lansel 2011, 3.3."""
 
 
 def train_for_sensor(

@@ -25,10 +25,15 @@ from napari_l3.tiling.windows import Window
 from napari_l3.training.trees import separating_tree
 
 _TILE = 512, 512
+"""Only tiles with labels are read. Smaller ones skip more, and waste more on halos."""
 _PIXELS_A_LABEL = 10_000
+"""Bounds time and memory, however much is painted."""
 _MOST_LABELS = 64
+"""Each label is an output at every pixel. More suggests objects, and not kinds of them."""
 _WIDEST_RADIUS = 32
+"""The work for each pixel grows with the radius, so this bounds the wait."""
 _TREE_HEIGHT = 8
+"""Its 256 leaves are four for each label at least. A higher tree would learn the noise."""
 
 
 def train_from_labels(

@@ -36,19 +36,27 @@ from napari_l3.training.stand_ins import collage, make_stand_ins, shrink_factors
 from napari_l3.training.statistics import Design
 
 _CROPS = 10
+"""More crops show more of the frame, and each must be made into stand-ins."""
 _MOST_FRAMES = 16
+"""A longer series is sampled evenly, which bounds the reading."""
 _TRAINING_BLOCKS = 400_000
+"""More steadies the filters of rare classes, and delays the first result."""
 _PRIOR_PIXELS = 1500
 """The prior weighs as much as this many pixels of stand-ins."""
 _LEAST_PRIOR = 0.01
+"""The prior always keeps this share, for structures that the sampled crops lack."""
 _PRIOR_TURN = 6
+"""At least one pixel in this many is the prior's, at a lower weight, so it reaches every class."""
 _PRIOR_SCENES = 4
+"""More scenes vary the prior's colours, and each takes time to draw."""
 _RECIPE = BlendRecipe(steps=800)
+"""Few steps, since the user waits for them and the stand-ins are soon learned by heart."""
 _COLLAGES, _TRUST = 0.6, 0.65
 """Blends can learn a few stand-ins by heart, so they see collages, and are trusted in part."""
 _NOISY = 0.02
 """Past this share of the level, noise makes most of the error, and stand-ins have it too."""
 _CHECKS = 10
+"""The examples that calibrate error bars. More steadies them, and each must be filtered."""
 _COVERAGE = 0.99
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
 

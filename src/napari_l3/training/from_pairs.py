@@ -27,11 +27,15 @@ from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.statistics import Design
 
 _CROP_SIDE, _CROPS_AN_IMAGE = 512, 16
+"""A large pair gives a spread-out sample of 4 Mpx, which bounds the reading."""
 _MOST_VALUES = 200_000_000
+"""Bounds the targets that are held, to 800 MB as float32."""
 _KNEES = 1, 0.1, 0.01
 """Curves to try, as shares of the mean level. Edited pictures are seldom linear in the light."""
 _FITTER = HashedFitter((Level(0, True, 2, 1),), brightnesses=10)
+"""Many brightnesses let linear filters follow a tone curve piece by piece."""
 _FITTER_FOR_MANY_BANDS = HashedFitter((Level(0, False, 1, 1),), brightnesses=4)
+"""Fewer classes, since larger filters need more examples each."""
 
 
 def learn_from_pairs(

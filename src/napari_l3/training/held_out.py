@@ -10,8 +10,11 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.training.examples import Example
 
 _SHARE = 8
+"""One row in this many is held out. More steadies the score, and leaves less to learn from."""
 _FEWEST_ROWS, _MOST_ROWS = 24, 96
+"""The strip must be well wider than its borders, and need not grow with a large image."""
 _BORDER = 6
+"""The pixels left out of scores, since filters see mirrored samples there."""
 
 
 def held_out_rows(height: int, period: int) -> int:

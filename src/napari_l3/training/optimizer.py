@@ -3,9 +3,13 @@
 import numpy as np
 
 _MOMENTUM = 0.9
+"""Adam's usual value: gradients are averaged over about ten steps."""
 _MEMORY = 0.99
+"""Squared gradients are averaged over about a hundred steps, which suits short runs."""
 _NEWTON_SCHULZ = 3.4445, -4.775, 2.0315
+"""The coefficients of Jordan et al. 2024, which orthogonalise roughly in few steps."""
 _MATRIX_RATE = 3.0
+"""An orthogonalised step has smaller entries than Adam's, so it gets a higher rate."""
 
 
 class Optimizer:

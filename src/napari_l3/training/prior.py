@@ -7,7 +7,9 @@ from napari_l3.color.band_colors import filter_passes
 from napari_l3.sensor.cfa import CFA
 
 _SIDE = 128
+"""Many patches wide, and still quick to draw with many bands."""
 _LEAVES = 260
+"""The discs in a scene of that side. More gives more edges, and fewer flat areas."""
 _SPECTRAL_WIDTH = 60.0
 """Reflectances are alike over about this many nm."""
 

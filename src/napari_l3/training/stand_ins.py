@@ -15,9 +15,13 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise_model import NoiseModel
 
 _BLURS = 0.4, 0.6, 0.85, 1.2, 1.7
+"""The sigmas to try, in pixels. Each is about 1.4 times the last, and costs one trial."""
 _UNRELATED = 0.3
+"""Bands that share less of their detail than this count as independent, as dyes often are."""
 _MATCH_SIDE = 6
+"""The least side of the patches that compare sharpness. Larger ones need more samples."""
 _MATCH_PATCHES = 12_000
+"""Only the strongest tenth is used, and must far outnumber the samples in a patch."""
 
 
 def shrink_factors(cfa: CFA) -> tuple[int, ...]:

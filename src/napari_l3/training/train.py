@@ -29,12 +29,19 @@ from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.statistics import Design
 
 _CROP_SIDE = 512
+"""Wide enough that few patches are lost at the edges of a crop."""
 _CROPS_AN_IMAGE = 16
+"""A large image gives 4 Mpx, which bounds the reading and its weight among the others."""
 _VIEWS = 8
+"""The flips and transposes of an image."""
 _PIXELS_AN_IMAGE = 2_000_000
+"""A small image is seen in more views, up to about this many pixels. More takes longer."""
 _KEPT_VALUES = 60_000_000
+"""Bounds the images that are kept for blends and error bars, to 240 MB as float32."""
 _PIECE = 200
+"""The side of a replayed piece. Smaller ones mix images better, and lose more to their rims."""
 _CHECKS = 8
+"""The examples that score a pipeline and calibrate its error bars. Each must be filtered."""
 
 
 def train(

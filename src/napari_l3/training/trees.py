@@ -3,7 +3,9 @@
 import numpy as np
 
 _FEWEST_TO_SPLIT = 16
+"""A cut through fewer points would follow their noise."""
 _RIDGE = 1e-3
+"""Keeps the covariance invertible where features are constant or alike."""
 
 
 def principal_tree(

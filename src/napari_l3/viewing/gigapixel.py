@@ -12,8 +12,11 @@ from napari_l3.tiling.windows import fold
 
 _CFA = CFA.parse("RGGB")
 _RESPONSE = np.array([0.5, 1, 0.65], np.float32)
+"""Unequal, as in a real Bayer camera, so that the sample needs white balance."""
 _BLACK, _WHITE, _FULL_LIGHT = 64, 4095, 3600
+"""A 12-bit camera, exposed so that the empty slide and its noise stay below clipping."""
 _NOISE_SIDE, _READ_SIGMA, _GAIN = 509, 2, 0.25
+"""One tile of noise is repeated. Its side is prime, so it never lines up with the CFA."""
 
 
 def gigapixel_slide(shape: tuple[int, int] = (28_000, 40_000)) -> Mosaic:

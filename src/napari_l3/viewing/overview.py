@@ -14,11 +14,13 @@ from napari_l3.tiling.screen_arrays import BandPlanes
 from napari_l3.tiling.windows import NO_PATTERN
 
 _MOST_AVERAGED = 256
-"""Values for one coarse pixel. Past this, it is sampled at its centre."""
+"""The most values for one coarse pixel. Past this it is sampled: quicker, but it aliases."""
 _MOST_DECODED = 64
 """Levels that are coarser than this skip most chunks of a chunked source."""
 _SKIPPING_PIXELS = 16
+"""In those levels, this many coarse pixels a side share a sample: blocky, but quick."""
 _READ_VALUES = 1 << 24
+"""Bounds one read, to 64 MB as float32. Smaller reads would be more, and slower."""
 
 
 class Coarse(Computed):

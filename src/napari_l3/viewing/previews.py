@@ -23,7 +23,9 @@ from napari_l3.viewing.pyramids import LONGEST_PLAIN_SIDE, MOST_PLAIN_PIXELS, wi
 F = TypeVar("F", bound=Mosaic | Cube)
 
 MOST_SETTLED_BYTES = 1 << 30
+"""A result up to this size is computed whole, and larger ones only where they are seen."""
 _THUMBNAIL_SIDE, _COARSEST_SIDE = 400, 1024
+"""A thumbnail is about as wide as a panel, and the coarsest level as napari's canvas."""
 
 
 def thumbnail(frame: Mosaic | Cube) -> np.ndarray:
@@ -55,9 +57,10 @@ def prefetch(levels: Sequence[Array], *, rgb: bool, progress: Progress = silent)
 
 
 def settle(frame: F, progress: Progress = silent, *, blank: Any = np.nan) -> F:
-    """A costly `frame` in memory or, past 1 GiB, with coarse levels that are `blank`.
+    """Compute a costly `frame` into memory, so that the viewer does not compute it repeatedly.
 
-    Such a frame is computed only where somebody zooms in.
+    Past 1 GiB it stays lazy and its coarse levels are filled with `blank`, so it is computed only
+    where the user zooms in.
     """
     data, cube = frame.data, isinstance(frame, Cube)
     if isinstance(data, np.ndarray):

@@ -11,6 +11,7 @@ from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.regions import as_computed
 
 _NEGLIGIBLE = 0.01
+"""A weight below this share of the largest cannot be told from 0 in a plot."""
 
 
 @dataclass(frozen=True, eq=False)

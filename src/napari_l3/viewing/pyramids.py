@@ -21,11 +21,13 @@ from napari_l3.tiling.screen_arrays import BandPlanes, ScreenArray
 from napari_l3.viewing.overview import Coarse
 
 MOST_PLAIN_PIXELS, LONGEST_PLAIN_SIDE = 6_000_000, 4096
-"""Past either, a frame is shown as a pyramid."""
+"""Past either, a frame is shown as a pyramid, since one texture is slow to make or too large."""
 _COARSEST_SIDE = 1024
+"""About the size of the canvas, so that the whole frame is drawn from one small level."""
 _UNKNOWN_CFA_REACH = 4
 """Cancels periods of 2 and 4, and nearly those of 3 and 5."""
 _SAMPLE_VALUES = 1 << 20
+"""Contrast limits come from about this many values: steady percentiles, and a short wait."""
 
 _cells: WeakKeyDictionary[Mosaic, list[Computed]] = WeakKeyDictionary()
 
@@ -113,7 +115,7 @@ def show_cube(cube: Cube, *, stand_in: Cube | None = None) -> Shown:
 
 
 def with_levels(levels: Sequence[Computed]) -> ScreenArray:
-    """The first of `levels` as an array that knows the others."""
+    """The full-size level as an array, with the coarser levels attached."""
     first = ScreenArray.of(levels[0])
     first.levels = tuple(map(ScreenArray.of, levels[1:]))
     return first
@@ -149,7 +151,7 @@ def _coarse_levels(image: Computed, stored: list[Computed], reach: int = 1) -> l
 
 
 def _kept(image: Computed) -> Computed:
-    """What is merely read needs no cache."""
+    """Cache a level that is computed. One that is only read from a file needs no cache."""
     return image if isinstance(image, Sliced) else Cached(image)
 
 
@@ -177,7 +179,7 @@ def _sample(frame: Mosaic | Cube) -> np.ndarray:
 
 
 def _limits(values: np.ndarray, frame: Mosaic | Cube) -> tuple[float, float]:
-    """Without outliers, unless the image has little else. A flat sample comes out grey."""
+    """Contrast limits that leave out outliers, unless the image has little else."""
     values = values[np.isfinite(values)].astype(np.float64)
     for share in (0.1, 0) if values.size else ():
         low, high = map(float, np.percentile(values, [share, 100 - share]))

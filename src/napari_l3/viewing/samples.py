@@ -11,6 +11,7 @@ from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.srgb import decode_srgb
 
 _BLACK, _WHITE = 64, 4095
+"""The levels of a usual 12-bit camera."""
 
 
 def bayer_histology() -> Mosaic:

@@ -19,6 +19,7 @@ from napari_l3.pipeline.tile import Tile
 from napari_l3.sensor.cfa import CFA
 
 BLOCK = 2
+"""A blend corrects 2 x 2 pixels at once, which share the cost of its experts and gate."""
 
 
 @dataclass(frozen=True, eq=False)

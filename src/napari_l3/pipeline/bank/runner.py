@@ -18,6 +18,7 @@ from napari_l3.tiling.operation import LocalOperation
 _BLEND_TILE = 240, 540
 """Squarer than usual, since every blend loses a rim."""
 _ROUNDING = 2e-6
+"""The relative error of a filter's sum in float32, below which no error bar may fall."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from napari_l3.pipeline.geometry import Geometry
 from napari_l3.sensor.cfa import CFA, find_shift
 
 TURNS = 8
+"""The flips and transposes of a square."""
 
 
 def turn_orders(points: np.ndarray) -> np.ndarray:

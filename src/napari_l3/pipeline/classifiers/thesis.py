@@ -13,6 +13,7 @@ from napari_l3.pipeline.kernels.trees import is_tree
 from napari_l3.pipeline.tile import Tile
 
 MOST_CLASSES = 10_000
+"""Keeps labels within uint16, and a damaged file from asking for huge tables."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from napari_l3.pipeline.kernels.vector import (
 )
 
 CHUNK = 48
+"""Blocks at a time: whole vectors and whole groups of rows, yet few enough to stay in cache."""
 CONTEXT = LANES
 LEVEL_FLOOR = 1e-4
 """Contrast below this share of the level is rounding, and must not steer the gate."""

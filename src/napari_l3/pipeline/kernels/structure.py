@@ -20,7 +20,9 @@ from napari_l3.pipeline.kernels.vector import (
 )
 
 GUIDE_CHANNELS = 3
+"""The mean of the bands, and their two strongest chroma components."""
 ORIENTATIONS = 8
+"""Steps of 22.5 degrees, which comparisons find without an arc tangent."""
 _COS, _SIN = math.cos(math.pi / 8), math.sin(math.pi / 8)
 
 

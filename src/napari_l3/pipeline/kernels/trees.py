@@ -10,6 +10,7 @@ from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.vector import LANES, fma, load, load_one, splat, store
 
 _POINTS_AT_ONCE = 256
+"""Enough for vector loops, and few enough that their features stay in cache."""
 
 
 @kernel

@@ -20,6 +20,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+"""The float32 values in an AVX-512 register. Narrower processors split each vector."""
 ROOMY = "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
 """Whether a vector is one register. Elsewhere kernels keep half as many sums, or they spill."""
 GROUP = 8 if ROOMY else 4

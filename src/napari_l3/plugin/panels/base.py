@@ -20,6 +20,7 @@ from napari_l3.plugin.run_recorder import Script
 T = TypeVar("T")
 
 _WIDTH = 380
+"""In pixels: room for a label and its field, with most of a laptop's screen left for the image."""
 _PLUGIN = "L3 imaging"
 """The manifest's display name, after which napari's menus name their docks."""
 

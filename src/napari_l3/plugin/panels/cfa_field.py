@@ -19,6 +19,7 @@ from napari_l3.sensor.patterns import NAMED
 
 CFA_NAMES = "RGGB", "BGGR", "GRBG", "GBRG", "4x4", "5x5", *(n for n in NAMED if n != "bayer")
 _CELL, _MOST_SHOWN = 22, 6
+"""A cell is large enough to click, in pixels. X-Trans shows whole, and larger patterns scroll."""
 
 
 class CfaField:

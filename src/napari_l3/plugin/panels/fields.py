@@ -16,6 +16,7 @@ from napari_l3.plugin.results import RESULT_KEY
 from napari_l3.sensor.noise_model import NoiseModel
 
 _LABEL_WIDTH = 104
+"""In pixels. One width lines up the fields of all sections."""
 
 
 def column(widgets: Sequence[Widget], *, labels: bool = True) -> Container:

@@ -28,6 +28,7 @@ from napari_l3.sensor.frames import Mosaic
 from napari_l3.viewing.previews import thumbnail
 
 _PREVIEW_SIZE = 330, 190
+"""In pixels: nearly the panel's width, and low enough to leave the buttons in view."""
 _NAMES = "variable", "band_names"
 _COMMON = {
     "width": ("Width", "Pixels in a row."),

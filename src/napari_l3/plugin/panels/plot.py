@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from napari.utils.theme import get_theme
 
 _FONT_SIZE, _MOST_NAMED = 8, 10
+"""In a plot as narrow as a panel, larger text or more names would overlap."""
 
 
 class Plot(Container):

@@ -37,6 +37,7 @@ from napari_l3.viewing.previews import settle
 
 _Work = Callable[[Script], Mosaic | Cube]
 _ARROW_LENGTH = 10
+"""Arrows are magnified, since shifts of a pixel or two do not show on the whole frame."""
 
 
 def _first_frame(stack: Mosaic | Cube) -> Mosaic | Cube:

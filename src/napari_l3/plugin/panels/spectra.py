@@ -27,6 +27,7 @@ from napari_l3.viewing.previews import settle
 _Outcome = tuple[Mosaic | Cube, Callable[[Figure], None] | None]
 _Work = Callable[[Script], _Outcome]
 _MOST_IN_LEGEND = 8
+"""A longer legend would cover the curves."""
 _MEANINGS = {
     "angle": "Values are degrees from the nearest spectrum, so bright is alike.",
     "amounts": "The band slider steps through the spectra.",

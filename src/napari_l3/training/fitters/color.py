@@ -11,7 +11,9 @@ from napari_l3.training.statistics import Design, usable_blocks
 from napari_l3.training.trees import principal_tree
 
 _SAMPLED_BLOCKS = 100_000
+"""Over a thousand for each leaf, which is plenty to place the cuts."""
 _MOST_PHASES_FOR_FINE = 9
+"""Each phase has its own filters, so with more phases fine classes lack examples."""
 
 
 def fit_color_classes(design: Design, pilot: Sequence[Example]) -> ColorClassifier:

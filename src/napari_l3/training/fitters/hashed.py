@@ -33,6 +33,7 @@ FINE_LEVELS = (
     Level(25, True, 3, 3),
     Level(200, True, 3, 6),
 )
+"""Bins get finer as structure rises above noise, since only there can it be measured."""
 MEDIUM_LEVELS = (
     Level(0, False, 1, 1),
     Level(1.2, False, 1, 2),
@@ -41,6 +42,7 @@ MEDIUM_LEVELS = (
     Level(12, True, 2, 2),
     Level(100, True, 3, 4),
 )
+"""This and the next two have fewer classes, for filters that each need more examples."""
 COARSE_LEVELS = (
     Level(0, False, 1, 1),
     Level(1.4, False, 1, 1),
@@ -54,7 +56,9 @@ FEWEST_LEVELS = (
     Level(6, False, 1, 1),
 )
 _MOST_PHASES_FOR_MEDIUM = 9
+"""Each phase has its own filters, so with more phases these classes lack examples."""
 _CONTRAST_SHARES = 0.3, 0.6, 0.85
+"""Quantiles that split the busiest level by contrast, more finely where errors are large."""
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,11 @@ from napari_l3.training.statistics import Design, usable_blocks
 from napari_l3.training.trees import principal_tree
 
 _SAMPLED_VALUES = 10_000_000
+"""Bounds the patches that are held to fit thresholds and trees, to 40 MB as float32."""
 _HIGHEST_TREE = 6
+"""Each step doubles the texture classes, and halves the examples of each."""
 _MOST_LEVELS = 16
+"""Light levels multiply the classes too, so more would leave each short of examples."""
 
 
 @dataclass(frozen=True)
