@@ -49,14 +49,16 @@ contributions:
     - command: napari-l3.get_reader
       accepts_directories: true
       filename_patterns:
-        ["*.3fr", "*.ari", "*.arq", "*.arw", "*.bay", "*.bil", "*.bin", "*.bip", "*.bmp", "*.bsq",
-         "*.btf", "*.cap", "*.cr2", "*.cr3", "*.crw", "*.cs1", "*.dat", "*.dc2", "*.dcr", "*.dcs",
-         "*.dng", "*.drf", "*.erf", "*.fff", "*.fit", "*.fits", "*.fts", "*.fz", "*.gpr", "*.h5",
-         "*.hdf5", "*.hdr", "*.he5", "*.ia", "*.iiq", "*.img", "*.k25", "*.kc2", "*.kdc", "*.mat",
-         "*.mdc", "*.mef", "*.mos", "*.mrw", "*.nef", "*.npy", "*.npz", "*.nrw", "*.orf", "*.ori",
-         "*.pef", "*.pgm", "*.png", "*.pnm", "*.ppm", "*.ptx", "*.pxn", "*.qtk", "*.raf", "*.raw",
-         "*.rdc", "*.rw2", "*.rwl", "*.ser", "*.sr2", "*.srf", "*.srw", "*.sti", "*.tf2", "*.tf8",
-         "*.tif", "*.tiff", "*.x3f", "*.zarr"]
+        ["*.3fr", "*.ari", "*.arq", "*.arw", "*.avi", "*.bay", "*.bil", "*.bin", "*.bip", "*.bmp",
+         "*.bsq", "*.btf", "*.cap", "*.cine", "*.cr2", "*.cr3", "*.crw", "*.cs1", "*.czi", "*.dat",
+         "*.dc2", "*.dcr", "*.dcs", "*.dng", "*.drf", "*.erf", "*.fff", "*.fit", "*.fit.gz",
+         "*.fits", "*.fits.gz", "*.fts", "*.fts.gz", "*.fz", "*.gpr", "*.h5", "*.hdf", "*.hdf5",
+         "*.hdr", "*.he5", "*.ia", "*.iiq", "*.img", "*.img.gz", "*.jpeg", "*.jpg", "*.k25",
+         "*.kc2", "*.kdc", "*.lif", "*.mat", "*.mdc", "*.mef", "*.mos", "*.mrw", "*.nc", "*.nc4",
+         "*.nd2", "*.nef", "*.npy", "*.npz", "*.nrw", "*.orf", "*.ori", "*.pef", "*.pgm", "*.png",
+         "*.pnm", "*.ppm", "*.ptx", "*.pxn", "*.qtk", "*.raf", "*.raw", "*.raw.xml", "*.rdc",
+         "*.rw2", "*.rwl", "*.seq", "*.ser", "*.sr2", "*.srf", "*.srw", "*.sti", "*.tf2", "*.tf8",
+         "*.tif", "*.tiff", "*.webp", "*.x3f", "*.zarr"]
   writers:
     - command: napari-l3.write_image
       layer_types: ["image"]

@@ -6,7 +6,7 @@ import tifffile
 import zarr
 from npe2 import PluginManifest
 
-from napari_l3.io.readers.formats import FORMATS
+from napari_l3.io.readers.formats import IMAGE_SUFFIXES
 from napari_l3.io.save_sidecar import save_sidecar
 from napari_l3.plugin.reader import get_reader
 
@@ -29,9 +29,8 @@ def test_what_is_not_ours_is_declined(tmp_path):
 
 def test_the_manifest_claims_each_formats_suffixes():
     (reader,) = PluginManifest.from_distribution("napari-l3").contributions.readers
-    for each in FORMATS.values():
-        for suffix in each.suffixes.split() if each.name != "picture" else ():
-            assert any(fnmatch(f"a.{suffix}", pattern) for pattern in reader.filename_patterns)
+    for suffix in IMAGE_SUFFIXES:
+        assert any(fnmatch(f"a{suffix}", pattern) for pattern in reader.filename_patterns), suffix
 
 
 def save_dump(folder, data):
@@ -65,3 +64,16 @@ def test_napari_opens_it_unsaturated_and_never_as_rgba(save, viewer, rng, tmp_pa
     assert not any(layer.rgb and layer.data.shape[-1] == 4 for layer in layers)
     assert not layers[0].rgb
     assert 3000 < layers[0].contrast_limits[1] <= 4096
+
+
+def test_the_viewer_asks_whether_numbered_files_are_bands_or_frames(viewer, user, rng, tmp_path):
+    data = rng.integers(1000, 4000, (32, 48, 4), np.uint16)
+    viewer.open(save_folder(tmp_path, data), plugin="napari-l3")
+    panel = user.panel("Open")
+    assert "or frames of a series" in user.wait(panel)
+    panel.candidates.value = {"band_axis": "none"}
+    user.wait(panel)
+    user.press(panel, panel.open_button, "Opened")
+    layer = viewer.layers[-1]
+    assert layer.axis_labels[0] == "t"
+    np.testing.assert_array_equal(layer.data, np.moveaxis(data, -1, 0))

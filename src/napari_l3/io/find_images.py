@@ -9,11 +9,8 @@ from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.io.read import can_read
 from napari_l3.io.readers.companions import envi_header_of, is_zarr
-from napari_l3.io.readers.formats import FORMATS
+from napari_l3.io.readers.formats import IMAGE_SUFFIXES
 
-_IMAGE_SUFFIXES = {".raw", ".bin"} | {
-    f".{suffix}" for format in FORMATS.values() for suffix in format.suffixes.split()
-}
 _COMPANION_SUFFIXES = ".json", ".xml", ".txt", ".csv", ".md", ".log", ".xmp", ".l3", ".partial"
 
 
@@ -59,4 +56,4 @@ def _is_image(path: Path, *, any_suffix: bool) -> bool:
         return False
     if path.is_dir():
         return is_zarr(path)
-    return any_suffix or suffix in _IMAGE_SUFFIXES or can_read(path)
+    return any_suffix or suffix in IMAGE_SUFFIXES or can_read(path)

@@ -13,11 +13,12 @@ import numpy as np
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.companions import check_finished
-from napari_l3.io.readers.errors import naming_damage
+from napari_l3.io.readers.errors import HintNeeded, naming_damage
 from napari_l3.io.readers.file_array import FileArray
-from napari_l3.io.readers.formats import Format, choose_format, recognises
+from napari_l3.io.readers.folder_files import lone_image
+from napari_l3.io.readers.formats import FORMATS, Format, choose_format, image_files, recognises
 from napari_l3.io.readers.hints import FACT_HINTS, GENERAL_HINTS, parse_hints
-from napari_l3.io.readers.stored import Stored, to_frame
+from napari_l3.io.readers.stored import Stored, as_series, to_frame
 from napari_l3.io.sidecar import find_sidecar, read_sidecar, sidecar_path
 from napari_l3.sensor.frames import Cube, Mosaic
 
@@ -32,7 +33,7 @@ def read(path: PathLike, **hints: Any) -> Mosaic | Cube:
     Parameters
     ----------
     path : path
-        A file, a Zarr store, or a folder with one image a band.
+        A file, a Zarr store, or a folder with one file for each band or frame.
     **hints
         Any attribute of the frame, such as `cfa`, `black_level` or `wavelengths`, overrides the
         file's. `band_axis` and `variable` settle what a file leaves open. A headerless file takes
@@ -74,6 +75,9 @@ class Reading:
     frame : Mosaic, Cube or None
     problem : L3Error or None
         Why there is no frame. A `HintNeeded` has `candidates` to offer.
+    question : HintNeeded or None
+        Where nothing in the files settled how to read them, the readings to choose between.
+        The frame is the first of them.
     """
 
     hints: dict[str, Any]
@@ -81,6 +85,7 @@ class Reading:
     sidecar: Path | None = None
     frame: Mosaic | Cube | None = None
     problem: L3Error | None = None
+    question: HintNeeded | None = None
 
     def require_frame(self) -> Mosaic | Cube:
         """The frame, or else the problem, raised."""
@@ -103,7 +108,8 @@ def examine(path: PathLike, **hints: Any) -> Reading:
     try:
         source, given = existing_path(path), parse_hints(hints)
         with naming_damage(source):
-            sidecar = given["sidecar"] if "sidecar" in given else find_sidecar(source)
+            source = _meant_file(source, given)
+            sidecar = given["sidecar"] if "sidecar" in given else _sidecar_of(source)
             saved = read_sidecar(sidecar) if sidecar else {}
             shared = "sidecar" not in given and sidecar == sidecar_path(source, folder=True)
             format = choose_format(source, given if shared else saved | given)
@@ -122,7 +128,9 @@ def examine(path: PathLike, **hints: Any) -> Reading:
                 reading = Reading(given, format)
             if reading.sidecar:
                 logger.info("Reading %s with the hints in %s.", source.name, reading.sidecar.name)
-            return replace(reading, frame=_frame(stored, source, reading.hints))
+            stored = _with_answer(stored, reading.hints)
+            frame = _frame(stored, source, reading.hints)
+            return replace(reading, frame=frame, question=stored.question)
     except L3Error as problem:
         return replace(reading, problem=problem)
 
@@ -145,6 +153,34 @@ def existing_path(path: PathLike) -> Path:
         if source.is_file() or source.is_dir():
             return source
     raise L3Error(f"There is no file {path}. Check the path.")
+
+
+def _meant_file(source: Path, given: dict[str, Any]) -> Path:
+    """A folder that holds one image, such as a line scanner's capture, stands for that file."""
+    settled = {"variable", "format", "width"} & given.keys() or find_sidecar(source)
+    if settled or not source.is_dir() or choose_format(source, {}).name != "band_folder":
+        return source
+    return lone_image(source) or source
+
+
+def _sidecar_of(source: Path) -> Path | None:
+    """A folder without a sidecar of its own takes the one that serves all its files."""
+    if (own := find_sidecar(source)) or not source.is_dir():
+        return own
+    shared = {sidecar_path(file, folder=True) for file in image_files(source)}
+    found = [sidecar for sidecar in shared if sidecar.is_file()]
+    usable = {*FORMATS["headerless"].hints, *FACT_HINTS, "calibration"} - {"axes"}
+    return found[0] if len(found) == 1 and read_sidecar(found[0]).keys() <= usable else None
+
+
+def _with_answer(stored: Stored, hints: dict[str, Any]) -> Stored:
+    """A hint may settle whether a folder's files are bands or frames."""
+    if stored.question is None:
+        return stored
+    if {"cfa", "calibration"} & hints.keys() or hints.get("band_axis") == "none":
+        return as_series(stored)
+    settled = {"band_axis", "wavelengths", "band_names"} & hints.keys()
+    return replace(stored, question=None) if settled else stored
 
 
 def _read_stored(path: Path, format: Format, hints: dict[str, Any]) -> Stored:

@@ -23,9 +23,12 @@ def ready_layers(
     return prefetched(layers, stage(progress, 0.8, 1))
 
 
-def file_layers(path: str | Path, hints: dict[str, Any], progress: Progress) -> list[LayerData]:
-    """The layers of a file. The first remembers how it was read."""
-    layers = ready_layers(read(path, **hints), Path(path).stem.removesuffix(".ome"), progress)
+def file_layers(
+    path: str | Path, hints: dict[str, Any], progress: Progress, frame: Mosaic | Cube | None = None
+) -> list[LayerData]:
+    """The layers of a file, or of its `frame` if that is read. The first remembers the hints."""
+    frame = read(path, **hints) if frame is None else frame
+    layers = ready_layers(frame, Path(path).stem.removesuffix(".ome"), progress)
     layers[0][1]["metadata"][READ_KEY] = {"path": str(Path(path).absolute()), "hints": hints}
     return layers
 

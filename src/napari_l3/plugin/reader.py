@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
-from napari_l3.io.read import can_read
+from napari_l3.io.read import can_read, examine
 
 _NO_LAYERS = [(None,)]
 
@@ -16,19 +16,19 @@ def get_reader(path: str | list[str]) -> Callable[[str], list] | None:
 
 
 def read_layers(path: str) -> list:
-    """In a window, a file that does not open leads to Open, and an unnamed CFA to Apply."""
+    """In a window, a file that is unclear leads to Open, and an unnamed CFA to Apply."""
     import napari
 
     from napari_l3.calibration.suggest_cfa import suggest_cfa
     from napari_l3.plugin.file_layers import file_layers, load_layers
-    from napari_l3.plugin.layer_frames import ORIGIN_KEY
     from napari_l3.sensor.frames import Mosaic
 
-    viewer, guesses = napari.current_viewer(), []
+    viewer, guesses, questions = napari.current_viewer(), [], []
 
     def work(progress: Progress) -> list:
-        layers = file_layers(path, {}, progress)
-        frame = layers[0][1]["metadata"][ORIGIN_KEY].frame
+        reading = examine(path)
+        layers = file_layers(path, {}, progress, frame := reading.require_frame())
+        questions.append(reading.question)
         if viewer is not None and isinstance(frame, Mosaic) and frame.cfa is None:
             guesses.append(suggest_cfa(frame))
         return layers
@@ -42,7 +42,11 @@ def read_layers(path: str) -> list:
 
         OpenPanel.reveal(viewer).file.value = Path(path)
         return _NO_LAYERS
-    if layers and any(guesses):
+    if layers and viewer is not None and any(questions):
+        from napari_l3.plugin.panels.open import OpenPanel
+
+        OpenPanel.reveal(viewer).file.value = Path(path)
+    elif layers and any(guesses):
         from napari_l3.plugin.panels.apply import ApplyPanel
 
         ApplyPanel.reveal(viewer)

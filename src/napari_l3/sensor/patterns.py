@@ -3,8 +3,10 @@
 import re
 
 from napari_l3.core.errors import L3Error
+from napari_l3.sensor.pixel_formats import parse_pixel_format
 
 MAX_PERIOD = 32
+"""Filters are learned for each site of a period, so their number grows with its square."""
 
 NAMED = {
     "bayer": "RG/GB",
@@ -35,6 +37,8 @@ _FILTER_LETTERS = set("RGBWCMYEINP")
 
 def parse_grid(text: str) -> list[list[str]]:
     """The rows of band names that `text` stands for."""
+    if pixel_format := parse_pixel_format(text):
+        text = pixel_format.cfa
     key = re.sub(r"[-_ ]", "", text.strip().lower())
     named = {name.replace("-", ""): rows for name, rows in NAMED.items()}
     if rows := named.get(_ALIASES.get(key, key)):
@@ -50,7 +54,7 @@ def parse_grid(text: str) -> list[list[str]]:
         return [list(key.upper()[y * side : (y + 1) * side]) for y in range(side)]
     raise L3Error(
         f"Unknown CFA {text!r}. Give a Bayer phase such as 'RGGB', a size such as '4x4', "
-        f"rows such as 'RG/WB', or one of: {', '.join(NAMED)}."
+        f"rows such as 'RG/WB', a pixel format such as 'BayerRG8', or one of: {', '.join(NAMED)}."
     )
 
 

@@ -74,3 +74,40 @@ def test_an_interrupted_recording_can_be_rescued(count, mosaic, tmp_path):
     with pytest.raises(HintNeeded, match="frames=2"):
         l3.read(path)
     assert l3.read(path, frames=2).data.shape == (2, 20, 24)
+
+
+@pytest.mark.parametrize(
+    ("cards", "expected"),
+    [
+        ({"CUNIT3": "m", "CRVAL3": 5e-7, "CRPIX3": 1, "CDELT3": 2.0, "PC3_3": 1e-8}, [500, 520]),
+        ({"CUNIT3": "Angstroms", "CRVAL3": 5000, "CD3_3": 50}, [505, 510]),
+        ({"CRVAL3": 500, "CRPIX3": 1, "CDELT3": 10, "CTYPE1": "RA---BAD"}, [500, 510]),
+        (
+            {"CTYPE3": "WAVE-LOG", "CUNIT3": "um", "CRVAL3": 0.5, "CRPIX3": 1, "CDELT3": 0.05},
+            [500, 552.585],
+        ),
+        (
+            {"CTYPE3": "FREQ", "CUNIT3": "THz", "CRVAL3": 600, "CRPIX3": 1, "CDELT3": -100},
+            [499.654, 599.585],
+        ),
+    ],
+)
+def test_wavelengths_follow_the_world_coordinates(cards, expected, cube, fits, tmp_path):
+    path = tmp_path / "a.fits.gz"
+    fits.writeto(path, np.moveaxis(cube, -1, 0), fits.Header({"CTYPE3": "WAVE"} | cards))
+    frame = l3.read(path)
+    np.testing.assert_array_equal(frame.data, cube)
+    np.testing.assert_allclose(frame.wavelengths[:2], expected, atol=1e-3)
+
+
+def test_the_spectral_axis_may_be_the_first(cube, fits, tmp_path):
+    cards = {"CTYPE1": "AWAV", "CUNIT1": "nm", "CRVAL1": 400, "CDELT1": 10, "EXPTIME": 2.5}
+    fits.writeto(tmp_path / "a.fits", cube, fits.Header(cards))
+    frame = l3.read(tmp_path / "a.fits")
+    np.testing.assert_array_equal(frame.data, cube)
+    assert (frame.wavelengths.tolist(), frame.exposure) == ([410, 420, 430, 440, 450], 2.5)
+
+
+def test_a_dark_video_at_the_top_of_its_bits(mosaic, tmp_path):
+    frames = np.stack([mosaic >> 6 << 4] * 2)
+    assert l3.read(save_ser(tmp_path / "a.ser", frames, 8)).white_level == 4095 << 4

@@ -128,3 +128,64 @@ def test_the_first_suggestion_opens_real_dumps(pattern, shape, low, high, real_f
         l3.read(path)
     data = l3.read(path, **raised.value.candidates[0]).data
     assert (data.shape, data.min(), data.max()) == (shape, low, high)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize(
+    ("dtype", "padding"), [("u2", 0), ("u2", 8), ("u2", 40), ("u1", 8), ("u1", 40)]
+)
+def test_a_stride_keeps_the_type(dtype, padding, count, rng, tmp_path):
+    frames = rng.integers(1, 4096, (count, 20, 24)).astype(dtype)
+    rows = np.pad(frames, [(0, 0), (0, 0), (0, padding)])
+    rows.tofile(path := tmp_path / "a.raw")
+    frame = l3.read(path, width=24, height=20, stride=rows.strides[1])
+    np.testing.assert_array_equal(frame.data, frames.squeeze(), strict=True)
+
+
+def test_padding_that_holds_values_is_doubted(mosaic, tmp_path, caplog):
+    (path := tmp_path / "a.raw").write_bytes(
+        b"".join(pack(row, "mipi12") + bytes(4) for row in mosaic)
+    )
+    l3.read(path, width=24, height=20, stride=40)
+    assert "as if it were mipi12" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "cfa", "packing", "bits"),
+    [
+        ("BayerGB12p", "GBRG", "12p", 12),
+        ("PixelFormat_BayerRG12Packed", "RGGB", "12packed", 12),
+        ("BayerGR10", "GRBG", None, 10),
+        ("Mono8", "mono", None, 8),
+        ("PolarizeMono12", "polar", None, 12),
+        ("V4L2_PIX_FMT_SRGGB10P", "RGGB", "mipi10", 10),
+        ("SBGGR12_CSI2P", "BGGR", "mipi12", 12),
+        ("SGRBG12_1X12", "GRBG", None, 12),
+        ("pgAA", "GRBG", "mipi10", 10),
+        ("pGAA", "GBRG", "mipi10", 10),
+        ("BA81", "BGGR", None, 8),
+        ("Y10P", "mono", "mipi10", 10),
+    ],
+)
+def test_a_pixel_format_is_a_cfa_and_a_packing(name, cfa, packing, bits, mosaic, tmp_path):
+    data = (mosaic >> 12 - bits).astype("u1" if bits == 8 else "u2")
+    (path := tmp_path / "a.raw").write_bytes(
+        pack(data.flat, packing) if packing else data.tobytes()
+    )
+    l3.save_sidecar(path, width=24, height=20, packing=name, cfa=name)
+    frame = l3.read(path)
+    np.testing.assert_array_equal(frame.data, data, strict=True)
+    assert (frame.cfa, frame.white_level or 255) == (l3.CFA.parse(cfa), 2**bits - 1)
+
+
+@pytest.mark.parametrize("packing", ["SRGGB12", "SRGGB12_CSI2P"])
+def test_a_buffer_of_bytes_in_an_npy(packing, mosaic, tmp_path):
+    rows = [pack(row, "mipi12") if packing.endswith("P") else row.tobytes() for row in mosaic]
+    buffer = np.array([list(row) for row in rows], np.uint8)
+    for saved, hints in (
+        (buffer, {}),
+        (buffer.ravel(), {"width": 24, "height": 20}),
+        (np.pad(buffer, [(0, 4), (0, 16)]), {"width": 24, "height": 20}),
+    ):
+        np.save(path := tmp_path / "a.npy", saved)
+        np.testing.assert_array_equal(l3.read(path, packing=packing, **hints).data, mosaic)

@@ -1,126 +1,186 @@
-"""A folder with one image a band."""
+"""A folder with one file for each band, or for each frame of a series."""
 
 import logging
 import os
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable
-from fnmatch import fnmatch
-from glob import escape
+from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.companions import image_files
-from napari_l3.io.readers.drone import capture_facts
-from napari_l3.io.readers.errors import HintNeeded, naming_damage
-from napari_l3.io.readers.file_array import Stack, view
-from napari_l3.io.readers.formats import choose_format
-from napari_l3.io.readers.limits import check_unpacked
-from napari_l3.io.readers.stored import Stored, to_frame
-from napari_l3.io.readers.units import wavelength_in, wavelengths_in
-from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.io.readers import micro_manager
+from napari_l3.io.readers.bit_depth import white_level
+from napari_l3.io.readers.drone import DRONE, capture_facts
+from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.file_array import view
+from napari_l3.io.readers.file_stack import FileStack, open_member, read_member
+from napari_l3.io.readers.folder_files import candidate_files, only_series
+from napari_l3.io.readers.stored import Stored
+from napari_l3.io.readers.units import wavelengths_in
+from napari_l3.sensor.frames import PLACE_FACTS, Cube, Mosaic
 
 logger = logging.getLogger(__name__)
 
-_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_LINKED_STACK = re.compile(r"(.*)(?:MMStack|NDTiffStack).*")
+_MOST_LENSES = 16
+_OF_ALL_BANDS = "linear", "no_data", "reflectance_scale", "exposure", "gain"
+_OF_EACH_BAND = {"black_level": 0, "value_scale": 1, "value_offset": 0}
+"""Facts that a file has for its band, and what stands for one that it lacks."""
+_OF_VALUES = (
+    "black_level",
+    "white_level",
+    "value_scale",
+    "value_offset",
+    "exposure",
+    "gain",
+    "wavelengths",
+)
 
 
-def read(path: Path, *, variable: str | None = None) -> Stored:
-    """The images that match the pattern `variable`, by wavelength or else by name."""
-    files = image_files(path)
-    if variable is not None:
-        files = [f for f in files if fnmatch(f.name, variable) or f.name.startswith(variable)]
-    if not files:
-        raise L3Error(
-            f"The folder {path.name} holds no band images{f' like {variable!r}' * bool(variable)}. "
-            "Open a file in it, or a folder with one TIFF, PNG or the like for each band."
-        )
-    files = files if variable else _only_series(path, files)
+def read(
+    path: Path,
+    *,
+    variable: str | None = None,
+    width: int | None = None,
+    height: int | None = None,
+    dtype: str | None = None,
+    byte_order: str | None = None,
+    packing: str | None = None,
+    offset: int | None = None,
+    stride: int | None = None,
+    frames: int | None = None,
+) -> Stored:
+    """The images that match the pattern `variable`. The other hints are those of each file."""
+    layout = {"width": width, "height": height, "dtype": dtype, "byte_order": byte_order}
+    layout |= {"packing": packing, "offset": offset, "stride": stride, "frames": frames}
+    hints = {name: value for name, value in layout.items() if value is not None}
+    files = candidate_files(path, variable, headerless=bool(width))
+    if acquisition := _acquisition(path, files):
+        return acquisition
+    if len(files) == 1 and wavelengths_in([files[0].stem]) is None:
+        return read_member(files[0], hints)
+    opened = {}
+    if variable is None:
+        # The files may turn out to be several series, of which the first is not wanted.
+        with suppress(L3Error):
+            opened[files[0]] = open_member(files[0], hints)
+        files = only_series(path, files, frames=bool(width) or any(map(_is_frame, opened.values())))
+    files = _without_odd_bands(files)
     wavelengths = wavelengths_in([file.stem for file in files])
     if wavelengths is not None:
         order = np.argsort(wavelengths, kind="stable")
         files, wavelengths = [files[index] for index in order], wavelengths[order]
-    frames, held = [], 0
-    for file in files:
-        frames.append(frame := _read_band(file))
-        first = frames[0].data
-        if (frame.data.shape, frame.data.dtype) != (first.shape, first.dtype):
-            raise L3Error(
-                f"{file.name} is {frame.data.shape} {frame.data.dtype}, but {files[0].name} is "
-                f"{first.shape} {first.dtype}. Choose files that are alike with variable='a*.tif'."
-            )
-        held += isinstance(frame.data, np.ndarray) * frame.data.nbytes
-        check_unpacked(path, [held])
+    stack = FileStack(path, files, [len(files)], hints, opened)
     names = _distinct_parts([file.stem for file in files])
     numbers = [int(name) for name in names if name.isdecimal()]
     if wavelengths is None and len(numbers) == len(names) and len(set(np.diff(numbers))) > 1:
-        logger.warning("The numbers of the files in %s have gaps. Is a band missing?", path.name)
-    facts = {
-        name: getattr(frames[0], name) for name in ("pixel_size", "orientation", "white_level")
-    }
-    facts |= {"wavelengths": wavelengths, "band_names": names} | capture_facts(files)
-    stack = Stack(path, [frame.data for frame in frames])
-    # Bands come first, so that with cfa= the files are frames.
-    planes = view(stack, order=(stack.ndim - 1, *range(stack.ndim - 1)))
-    return Stored(planes, ("band", *(frames[0].axes or [""] * (stack.ndim - 3)), "y", "x"), facts)
+        logger.warning("The numbers of the files in %s have gaps. Is one missing?", path.name)
+    if _is_frame(stack.frames[0]):
+        return _series(path, stack, "t" if wavelengths is None else "file")
+    return _bands(path, stack, names, wavelengths)
 
 
-def _read_band(file: Path) -> Mosaic:
-    with naming_damage(file):
-        frame = to_frame(choose_format(file, {}).read(file), file, {})
-    if not isinstance(frame, Cube):
-        return frame
-    if frame.data.shape[-1] > 1:
-        raise L3Error(
-            f"{file.name} has {frame.data.shape[-1]} bands, so its folder is no cube. "
-            "Open the file itself, or choose the others with variable='a*.tif'."
-        )
-    return Mosaic(view(frame.data, {frame.data.ndim - 1: 0}), pixel_size=frame.pixel_size)
-
-
-def _only_series(folder: Path, files: list[Path]) -> list[Path]:
-    """The files whose names differ only in the band's number; or all, if bands have names."""
-    series: dict[str, list[Path]] = {}
-    for group in _grouped(files, lambda file: _NUMBER.sub("*", file.name.lower())):
-        series |= {_pattern(scene): scene for scene in _split_scenes(group)}
-    numbered = {pattern: group for pattern, group in series.items() if len(group) > 1}
-    suffix = Counter(file.suffix.lower() for file in files).most_common(1)[0][0]
-    alike = [file for file in files if file.suffix.lower() == suffix]
-    if [alike] != (list(numbered.values()) or [files]):
-        raise HintNeeded(
-            f"The images in {folder.name} are not one series. Choose with variable=.",
-            [{"variable": pattern} for pattern in (*numbered, "*")],
-        )
+def _without_odd_bands(files: list[Path]) -> list[Path]:
+    """A drone's thermal or panchromatic band has another size than the rest."""
+    bands = capture_facts(files[:_MOST_LENSES]).get("metadata", {}).get(DRONE, ())
+    if len(bands) < len(files):
+        return files
+    shapes = [band["shape"] for band in bands]
+    usual = max(shapes, key=shapes.count)
+    alike = [file for file, shape in zip(files, shapes, strict=True) if shape == usual]
     if others := [file.name for file in files if file not in alike]:
-        logger.warning("Not read as bands of %s: %s.", folder.name, ", ".join(others[:5]))
+        logger.warning("Left out, since the other bands have another size: %s.", ", ".join(others))
     return alike
 
 
-def _split_scenes(files: list[Path]) -> list[list[Path]]:
-    """A band's number is its wavelength, or the last. If it repeats, another counts scenes."""
-    columns = zip(*(_NUMBER.finditer(file.name) for file in files), strict=False)
-    varying = [column for column in columns if len({number[0] for number in column}) > 1]
-    named = [found for file in files if (found := wavelength_in(file.name))]
-    bands = named if len(named) == len(files) else varying[-1] if varying else ()
-    if len({number[0] for number in bands}) in (0, len(files)):
-        return [files]
-    rest = {n.string: n.string[: n.start()] + n.string[n.end() :] for n in bands}
-    return _grouped(files, lambda file: rest[file.name])
+def _is_frame(frame: Mosaic | Cube) -> bool:
+    """A file with a filter pattern, or with bands of its own, is no band."""
+    return isinstance(frame, Cube) or (frame.cfa is not None and len(frame.cfa.bands) > 1)
 
 
-def _pattern(files: list[Path]) -> str:
-    """The files' name, with a star for each number that changes."""
-    pieces = zip(*(re.split(f"({_NUMBER.pattern})", file.name) for file in files), strict=False)
-    return "".join(escape(piece[0]) if len(set(piece)) == 1 else "*" for piece in pieces)
+def _inner_axes(frame: Mosaic | Cube) -> tuple[str, ...]:
+    image = ("y", "x", "band") if isinstance(frame, Cube) else ("y", "x")
+    return *(frame.axes or [""] * (frame.data.ndim - len(image))), *image
 
 
-def _grouped(files: list[Path], key: Callable[[Path], str]) -> list[list[Path]]:
-    groups = defaultdict(list)
-    for file in files:
-        groups[key(file)].append(file)
-    return list(groups.values())
+def _facts_of(frame: Mosaic | Cube) -> dict[str, Any]:
+    names = (each.name for each in fields(frame) if each.name not in ("data", "source", "axes"))
+    return {name: getattr(frame, name) for name in names}
+
+
+def _series(path: Path, stack: FileStack, axis: str) -> Stored:
+    """The files as frames, with the facts of the first."""
+    first = stack.frames[0]
+    for name in _OF_VALUES:
+        if not all(
+            np.array_equal(getattr(each, name), getattr(first, name)) for each in stack.frames
+        ):
+            message = "The files in %s differ in %s, and that of the first stands for all."
+            logger.warning(message, path.name, name.replace("_", " "))
+    inner = _inner_axes(first)
+    return Stored(stack, ("file" if axis in inner else axis, *inner), _facts_of(first))
+
+
+def _bands(path: Path, stack: FileStack, names: list[str], wavelengths: Any) -> Stored:
+    """The files as bands. That axis comes first, so that with cfa= they can be frames."""
+    frames = stack.frames
+    facts = {name: getattr(frames[0], name) for name in PLACE_FACTS if name != "axes"}
+    for name in _OF_ALL_BANDS:
+        same = len({str(getattr(frame, name)) for frame in frames}) == 1
+        facts[name] = getattr(frames[0], name) if same else None
+    for name, default in _OF_EACH_BAND.items():
+        values = [getattr(frame, name) for frame in frames]
+        if any(value is not None for value in values):
+            means = [default if value is None else np.mean(value) for value in values]
+            facts[name] = means if len(means) == len(names) else means[0]
+    whites = [frame.white_level for frame in frames if frame.white_level is not None]
+    own = [frame.wavelengths for frame in frames if frame.wavelengths is not None]
+    if wavelengths is None and len(own) == len(names):
+        wavelengths = np.ravel(own)
+    facts |= {
+        "white_level": max(whites, default=None),
+        "wavelengths": wavelengths,
+        "band_names": names,
+    }
+    facts |= capture_facts(stack.files)
+    question = HintNeeded(
+        f"The {len(names)} files in {path.name} may be the bands of one image, as which they are "
+        "read, or frames of a series.",
+        [{"band_axis": 0}, {"band_axis": "none"}],
+    )
+    numbered = len({re.sub(r"[\d.]+", "", name) for name in facts["band_names"]}) == 1
+    unclear = facts["wavelengths"] is None and numbered
+    axes = "band", *_inner_axes(frames[0])
+    return Stored(stack, axes, facts, question=question if unclear else None)
+
+
+def _acquisition(path: Path, files: list[Path]) -> Stored | None:
+    """What Micro-Manager saved: stacks that refer to each other, or a file for each plane."""
+    prefixes = {found and found[1] for found in (_LINKED_STACK.fullmatch(f.stem) for f in files)}
+    if len(prefixes) == 1 and None not in prefixes:
+        from napari_l3.io.readers.tiff import spans_files
+
+        return read_member(files[0], {}) if spans_files(files[0]) else None
+    summary = micro_manager.read_summary(files[0].parent)
+    if (arranged := micro_manager.arrange_planes(files, summary.get("ChNames"))) is None:
+        return None
+    files, lengths, names = arranged
+    stack = FileStack(path, files, lengths, {})
+    first, inner = stack.frames[0], _inner_axes(stack.frames[0])
+    facts = _facts_of(first)
+    noted = micro_manager.acquisition_facts(summary)
+    noted["white_level"] = first.white_level or white_level(
+        first.data, micro_manager.bit_depth(summary)
+    )
+    facts |= {name: value for name, value in noted.items() if value is not None}
+    if len(names) == 1:
+        return Stored(view(stack, {3: 0}), ("position", "t", "z", *inner), facts)
+    channels = "c" if _is_frame(first) else "band"
+    facts |= {"exposure": None} | ({"band_names": names} if channels == "band" else {})
+    return Stored(stack, ("position", "t", "z", channels, *inner), facts)
 
 
 def _distinct_parts(stems: list[str]) -> list[str]:

@@ -1,5 +1,7 @@
-"""Camera raw files, through LibRaw."""
+"""Camera raw files, through LibRaw where we do not read them ourselves."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +9,12 @@ import numpy as np
 import rawpy
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.dng_color import balanced_to_srgb
 from napari_l3.io.readers.libraw_levels import black_shift, built_in_matrix
+from napari_l3.io.readers.pi_jpeg import read_pi_jpeg
 from napari_l3.io.readers.stored import Stored
+from napari_l3.io.readers.units import positive
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.srgb import SRGB_TO_XYZ
 
 _EXIF_ORIENTATION = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}
 _PERIODS = 2, 4, 6, 8, 16
@@ -19,6 +23,15 @@ _COMMON_PERIOD = 48
 
 def read(path: Path) -> Stored:
     """The visible area of a raw file, with the camera's levels and colour."""
+    from napari_l3.io.readers.dng import read_dng
+
+    if stored := read_dng(path, _whole_sensor):
+        return stored
+    if stored := read_pi_jpeg(path):
+        # LibRaw has colour matrices for some of these sensors.
+        with suppress(rawpy.LibRawError), path.open("rb") as stream, rawpy.imread(stream) as raw:
+            return replace(stored, facts=_colour(raw, [0, 1, 2]) | _exposure(raw) | stored.facts)
+        return stored
     try:
         with path.open("rb") as stream, rawpy.imread(stream) as raw:
             return _stored(raw)
@@ -39,13 +52,34 @@ def raw_pixels(path: Path) -> int:
         return 0
 
 
+def _whole_sensor(path: Path) -> np.ndarray | None:
+    with suppress(rawpy.LibRawError), path.open("rb") as stream, rawpy.imread(stream) as raw:
+        return raw.raw_image.copy()
+    return None
+
+
+def _white_level(raw: Any) -> int:
+    """Many cameras clip below the largest value of their converter, and record where."""
+    stated = [level for level in raw.camera_white_level_per_channel or () if level]
+    # A level under half the range was recorded for another bit depth.
+    usable = stated and raw.white_level / 2 < min(stated) < raw.white_level
+    return min(stated) if usable else raw.white_level
+
+
+def _exposure(raw: Any) -> dict[str, Any]:
+    # Older releases of rawpy do not tell.
+    if (shot := getattr(raw, "other", None)) is None:
+        return {}
+    return {"exposure": positive(shot.shutter_speed), "gain": positive(shot.iso_speed, 1 / 100)}
+
+
 def _stored(raw: Any) -> Stored:
     # LibRaw frees its buffer when the file closes.
     data = raw.raw_image_visible.copy()
     names, black = raw.color_desc.decode(), np.array(raw.black_level_per_channel, float)
     black += black_shift(raw)
-    facts = {
-        "white_level": raw.white_level,
+    facts = _exposure(raw) | {
+        "white_level": _white_level(raw),
         "orientation": _EXIF_ORIENTATION.get(raw.sizes.flip, 1),
         "pixel_aspect": raw.sizes.pixel_aspect,
     }
@@ -99,10 +133,10 @@ def _colour(raw: Any, channels: list[int]) -> dict[str, Any]:
     gains = np.array(raw.camera_whitebalance)[channels]
     matrix, from_xyz = raw.color_matrix[:, channels], raw.rgb_xyz_matrix[channels]
     if not matrix.any() and from_xyz.any():
-        from_srgb = from_xyz @ SRGB_TO_XYZ
-        matrix = np.linalg.pinv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
+        matrix = balanced_to_srgb(from_xyz)
     elif not matrix.any() and channels == [0, 1, 2] and (own := built_in_matrix(raw)) is not None:
         matrix = own
+        matrix = balanced_to_srgb(from_xyz)
     return {
         "white_balance": gains / gains.min() if gains.min() > 0 else None,
         "color_matrix": matrix if matrix.any() else None,

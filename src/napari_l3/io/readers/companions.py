@@ -8,7 +8,6 @@ from pathlib import Path
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.text import peek_text
 
-_BAND_SUFFIXES = ".tif", ".tiff", ".png", ".pgm", ".bmp", ".jpg", ".jpeg", ".npy", ".fits", ".fit"
 ZARR_MARKS = "zarr.json", ".zarray", ".zgroup"
 JOURNAL = "unfinished.json"
 
@@ -58,17 +57,11 @@ def check_finished(path: Path) -> None:
         raise L3Error(f"{folder} is an unfinished export. Run the export again to complete it.")
 
 
-def image_files(folder: Path) -> list[Path]:
-    """The images that could be bands, in the order a person would count them."""
-    files = (path for path in folder.iterdir() if path.suffix.lower() in _BAND_SUFFIXES)
-    shown = (path for path in files if not path.name.startswith(".") and path.is_file())
-    return sorted(shown, key=_counting_order)
-
-
 def _described_by(path: Path, suffix: str) -> list[Path]:
     return [found for stem in (path.name, path.stem) for found in siblings(path, stem, [suffix])]
 
 
-def _counting_order(path: Path) -> list[float | str]:
+def counting_order(path: Path) -> list[float | str]:
+    """A key that sorts ``b2`` before ``b10``."""
     parts = re.split(r"(\d+(?:\.\d+)?)", path.name.lower())
     return [float(part) if place % 2 else part for place, part in enumerate(parts)]

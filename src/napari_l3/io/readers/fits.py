@@ -1,9 +1,11 @@
 """FITS. Astropy parses the headers; plain samples are read directly, so that they stay lazy."""
 
+import gzip
+import io
 import logging
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.file_array import Box, FileArray
+from napari_l3.io.readers.fits_wavelengths import find_spectral_axis
 from napari_l3.io.readers.limits import (
     MAX_HEADER_BYTES,
     check_shape,
@@ -19,33 +22,34 @@ from napari_l3.io.readers.limits import (
     check_unpacked,
 )
 from napari_l3.io.readers.stored import Stored
-from napari_l3.io.readers.units import to_nanometres, to_pixel_size
+from napari_l3.io.readers.units import positive, to_pixel_size
 from napari_l3.io.readers.variables import choose_variable
 from napari_l3.sensor.cfa import CFA
 
 logger = logging.getLogger(__name__)
 
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_NEEDED = (
-    "BAYERPAT XBAYROFF YBAYROFF ROWORDER XPIXSZ YPIXSZ CTYPE3 CUNIT3 CRVAL3 CRPIX3 CDELT3 CD3_3"
-)
+_NEEDED = "BAYERPAT XBAYROFF YBAYROFF ROWORDER XPIXSZ YPIXSZ EXPTIME EXPOSURE SATURATE"
 _CARD = 80
 _FLIPPED = 4
+_MOST_AXES = 999
 
 
 class _Scaled(FileArray):
-    """``BZERO + BSCALE * stored``, which is also how FITS holds unsigned integers."""
+    """``BZERO + BSCALE * stored``, which is also how FITS holds unsigned words and signed bytes."""
 
     def __init__(self, base: FileArray, zero: float, scale: float, blank: int | None) -> None:
         kind, size = base.dtype.kind, base.dtype.itemsize
-        unsigned = kind == "i" and (zero, scale, blank) == (1 << 8 * size - 1, 1, None)
-        dtype = f"u{size}" if unsigned else np.promote_types(base.dtype, np.float32)
+        half = 1 << 8 * size - 1
+        other_sign = {("i", half): f"u{size}", ("u", -half): f"i{size}"}.get((kind, int(zero)))
+        whole = other_sign if (zero % 1, scale, blank) == (0, 1, None) else None
+        dtype = whole or np.promote_types(base.dtype, np.float32)
         super().__init__(base.path, base.shape, dtype)
         self.base, self.zero, self.scale, self.blank = base, zero, scale, blank
 
     def _read(self, box: Box) -> np.ndarray:
         stored = self.base[box]
-        if self.dtype.kind == "u":
+        if self.dtype.kind != "f":
             return stored.view(self.dtype) ^ np.array(int(self.zero), self.dtype)
         values = stored.astype(self.dtype) * self.scale + self.zero
         return values if self.blank is None else np.where(stored == self.blank, np.nan, values)
@@ -58,11 +62,10 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
     except ImportError as error:
         raise L3Error("FITS files need Astropy: pip install 'napari-l3[fits]'.") from error
 
-    _check_header_size(path)
     with (
         naming_damage(path, fits.VerifyError),
         warnings.catch_warnings(action="ignore"),
-        path.open("rb") as stream,
+        _opened(path) as stream,
         fits.open(stream, memmap=False) as units,
     ):
         names = [unit.name for unit in units]
@@ -76,12 +79,13 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         unit = images[choose_variable(path, {n: u.shape for n, u in images.items()}, chosen)]
         check_shape(path, unit.shape)
         header = {**_cards(units[0].header), **_cards(unit.header)}
-        if isinstance(unit, fits.CompImageHDU):
+        spectral = find_spectral_axis(path, unit.header, units)
+        if isinstance(unit, fits.CompImageHDU) or isinstance(stream, io.BytesIO):
             check_unpacked(path, unit.shape, _TYPES[unit.header["BITPIX"]])
             data: Array = unit.data
         else:
             data = _samples(path, unit)
-    return _describe(data, header)
+    return _describe(data, header, spectral)
 
 
 def _cards(header: Any) -> dict[str, Any]:
@@ -89,10 +93,25 @@ def _cards(header: Any) -> dict[str, Any]:
     return {key: header[key] for key in _NEEDED.split() if header.get(key) is not None}
 
 
-def _check_header_size(path: Path) -> None:
+def _opened(path: Path) -> IO[bytes]:
+    """The file, or if it is gzipped its content, once its first header is known to be sound."""
     with path.open("rb") as stream:
+        zipped = stream.read(2) == b"\x1f\x8b"
+    with (gzip.open if zipped else open)(path, "rb") as stream:
         while (card := stream.read(_CARD)) and not card.startswith(b"END     "):
             check_text_size(path, stream.tell(), MAX_HEADER_BYTES)
+            # Astropy makes a list as long as this, before it looks at anything else.
+            if card.startswith(b"NAXIS   ") and int(card[10:].partition(b"/")[0]) > _MOST_AXES:
+                raise ValueError("it has too many axes")
+        if not zipped:
+            return path.open("rb")
+        content = io.BytesIO()
+        stream.seek(0)
+        while piece := stream.read(1 << 24):
+            check_unpacked(path, [content.tell() + len(piece)])
+            content.write(piece)
+    content.seek(0)
+    return content
 
 
 def _samples(path: Path, unit: Any) -> FileArray:
@@ -102,17 +121,20 @@ def _samples(path: Path, unit: Any) -> FileArray:
     return data if scaling == (0, 1, None) else _Scaled(data, *scaling)
 
 
-def _describe(data: Array, header: dict[str, Any]) -> Stored:
+def _describe(data: Array, header: dict[str, Any], spectral: tuple[int, Any] | None) -> Stored:
     bottom_up = str(header.get("ROWORDER")).strip().upper() == "BOTTOM-UP"
     width = header.get("XPIXSZ", 0)
     facts: dict[str, Any] = {
         "orientation": _FLIPPED if bottom_up else 1,
         "pixel_size": to_pixel_size(header.get("YPIXSZ", width), width, "um"),
+        "exposure": positive(header.get("EXPTIME", header.get("EXPOSURE"))),
+        "white_level": positive(header.get("SATURATE")),
     }
     leading, pattern = ("",) * (data.ndim - 2), str(header.get("BAYERPAT", "")).strip()
-    if data.ndim > 2 and str(header.get("CTYPE3")).upper().startswith(("WAVE", "AWAV")):
-        facts["wavelengths"] = _wavelengths(header, data.shape[-3])
-        return Stored(data, (*leading[1:], "band", "y", "x"), facts)
+    if spectral is not None:
+        axes = [*leading[1:], "y", "x"]
+        axes.insert(spectral[0], "band")
+        return Stored(data, tuple(axes), facts | {"wavelengths": spectral[1]})
     if data.ndim == 3 and len(data) == 3:
         # Colour planes, even where a BAYERPAT has outlived the demosaicking.
         return Stored(data, ("band", "y", "x"), facts | {"band_names": ("R", "G", "B")})
@@ -129,11 +151,3 @@ def _describe(data: Array, header: dict[str, Any]) -> Stored:
         rows = (data.shape[-2] - 1 - np.arange(cfa.period[0])) % cfa.period[0]
         cfa = CFA(cfa.pattern[rows], cfa.bands)
     return Stored(data, (*leading, "y", "x"), facts | {"cfa": cfa})
-
-
-def _wavelengths(header: dict[str, Any], count: int) -> np.ndarray | None:
-    step = header.get("CDELT3", header.get("CD3_3"))
-    if step is None or "CRVAL3" not in header or "-" in header["CTYPE3"]:
-        return None
-    places = np.arange(1, count + 1) - header.get("CRPIX3", 1)
-    return to_nanometres(header["CRVAL3"] + step * places, header.get("CUNIT3"))

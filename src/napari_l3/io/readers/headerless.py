@@ -12,11 +12,13 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.binary import BinaryArray
+from napari_l3.io.readers.bit_depth import white_level
 from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import FileArray
 from napari_l3.io.readers.limits import MAX_SIDE, check_shape
-from napari_l3.io.readers.packing import PACKINGS, PackedArray, PackedStream
+from napari_l3.io.readers.packing import PACKINGS, UNPACKED_BITS, PackedArray, PackedStream
 from napari_l3.io.readers.stored import Stored
+from napari_l3.sensor.pixel_formats import parse_pixel_format
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +27,10 @@ _ENCODINGS: tuple[dict[str, Any], ...] = (
     *({"dtype": None, "packing": name} for name in ("mipi10", "mipi12", "10p", "12p", "12packed")),
 )
 _USUAL_ASPECTS = 4 / 3, 16 / 9, 3 / 2, 5 / 4, 16 / 10, 1, 2448 / 2048, 2048 / 1088, 2
+_LARGEST_KNOWN_BY_SIZE = 128 << 20
+"""LibRaw is handed a whole file in memory, so larger ones are not tried."""
 _MOST_CANDIDATES = 12
+"""As many as a list in a panel shows without scrolling."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,8 @@ def read(
 ) -> Stored:
     """Whole frames of little-endian uint16, unless the hints or the file's size say otherwise."""
     size = path.stat().st_size
+    if bits := UNPACKED_BITS.get(packing or ""):
+        dtype, packing = dtype or ("uint8" if bits == 8 else "uint16"), None
     if packing and (dtype not in (None, "uint16") or byte_order == "big"):
         raise L3Error(f"packing={packing!r} fixes the type and the byte order. Leave those out.")
     if offset >= size:
@@ -90,20 +97,60 @@ def read(
         raise HintNeeded(
             f"{path.name} has no header that is known here, and no ENVI .hdr beside it. "
             f"If its {size} bytes are bare samples, give width= and height= (--width, --height).",
-            _suggest(layout, path, size),
+            _with_camera_raw(_suggest(layout, path, size), path),
         )
     check_shape(path, (layout.height, layout.width))
-    if not (dtype or packing) and replace(layout, dtype="uint8").count_frames(size) == 1:
-        layout = layout if frames and layout.count_frames(size) else replace(layout, dtype="uint8")
+    if not (dtype or packing):
+        layout = _with_type(layout, path, size)
     if not (count := layout.count_frames(size)):
         raise HintNeeded(_misfit(layout, path, size), _suggest(layout, path, size))
     if (spare := size - offset - count * layout.frame_bytes) > 0:
         logger.info("The last %d bytes of %s are left unread.", spare, path.name)
-    if not (dtype or packing or frames) and count > 1:
+    if not (layout.dtype or packing or frames) and count > 1:
         _rule_out_floats(path, layout, count, byte_order)
         logger.warning("%s is taken for %d frames of uint16; dtype= confirms it.", path.name, count)
-    white = 2 ** PACKINGS[packing].bits - 1 if packing else None
-    return Stored(_array(path, layout, count, byte_order), ("t", "y", "x"), {"white_level": white})
+    data = _array(path, layout, count, byte_order)
+    white = 2 ** PACKINGS[packing].bits - 1 if packing else white_level(data, bits)
+    return Stored(data, ("t", "y", "x"), {"white_level": white})
+
+
+def _with_type(layout: _Layout, path: Path, size: int) -> _Layout:
+    """`layout` with the type uint8 where that fits better than the default, uint16."""
+    narrow = replace(layout, dtype="uint8")
+    if not (layout.stride and narrow.count_frames(size)):
+        single = narrow.count_frames(size) == 1
+        return narrow if single and not (layout.frames and layout.count_frames(size)) else layout
+    # With a stride the file's size fits any type, so only the rows' bytes can tell.
+    used = _used_bytes(layout, path, size)
+    if layout.stride < layout.row_bytes:
+        layout = narrow
+    elif used == narrow.row_bytes:
+        message = (
+            "%s is taken for uint8, since its rows are blank after %d bytes; dtype= confirms it."
+        )
+        logger.warning(message, path.name, used)
+        return narrow
+    wider = (replace(layout, **encoding) for encoding in _ENCODINGS)
+    if fitting := [each for each in wider if layout.row_bytes < each.row_bytes <= used]:
+        likeliest = max(fitting, key=lambda each: each.row_bytes)
+        logger.warning(
+            "%s is taken for %s, but the padding of its rows holds values, as if it were %s. "
+            "Give dtype= or packing=.",
+            path.name,
+            layout.dtype or "uint16",
+            likeliest.packing or likeliest.dtype,
+        )
+    return layout
+
+
+def _used_bytes(layout: _Layout, path: Path, size: int) -> int:
+    """How far into a row its bytes differ from the filling at its end, over a few rows."""
+    stride = layout.stride or layout.row_bytes
+    if not (count := min(layout.height, (size - layout.offset) // stride)):
+        return 0
+    rows = BinaryArray(path, (count, stride), np.uint8, layout.offset)[:: -(-count // 64)]
+    used = np.flatnonzero((rows != rows[0, -1]).any(axis=0))
+    return int(used[-1]) + 1 if used.size else 0
 
 
 def _array(path: Path, layout: _Layout, count: int, byte_order: str | None) -> FileArray:
@@ -162,6 +209,15 @@ def _suggest(layout: _Layout, path: Path, size: int) -> list[dict[str, Any]]:
     return found[:_MOST_CANDIDATES]
 
 
+def _with_camera_raw(candidates: list[dict[str, Any]], path: Path) -> list[dict[str, Any]]:
+    """LibRaw knows some cameras by a file's size alone, which a dump may share by chance."""
+    from napari_l3.io.readers.camera_raw import raw_pixels
+
+    if path.stat().st_size > _LARGEST_KNOWN_BY_SIZE or not raw_pixels(path):
+        return candidates
+    return [*candidates[:1], {"format": "camera_raw"}, *candidates[1:]]
+
+
 def _named(layout: _Layout, name: str) -> Iterator[_Layout]:
     """What a name such as ``cam_1920x1080_raw10_stride2432`` suggests."""
     if sides := re.search(r"(\d{2,6})[x\u00d7](\d{2,6})", name):
@@ -169,7 +225,9 @@ def _named(layout: _Layout, name: str) -> Iterator[_Layout]:
         layout = replace(layout, width=int(sides[1]), height=int(sides[2]))
         layout = replace(layout, stride=int(stride[1])) if stride else layout
         spelt = re.sub(r"(?:mipi[-_]?)?raw(?=1[024])", "mipi", name)
-        if named := [each for each in PACKINGS if each in spelt]:
+        formats = map(parse_pixel_format, re.findall(r"[a-z]+\d+(?:_csi2p|packed|p)?", name))
+        stated = [each.packing for each in formats if each and each.packing in PACKINGS]
+        if named := stated or [each for each in PACKINGS if each in spelt]:
             yield replace(layout, dtype=None, packing=named[-1])
         yield replace(layout, **_encodings(layout)[0])
 

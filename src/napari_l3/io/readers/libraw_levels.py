@@ -17,12 +17,18 @@ _SURE = 4
 
 
 def black_shift(raw: Any) -> float:
-    """How far the masked margin lies above the file's black level; 0 unless it clearly differs."""
-    image, sizes = raw.raw_image, raw.sizes
+    """`margin_shift` of a file that LibRaw has opened."""
+    sizes, tag = raw.sizes, float(np.mean(raw.black_level_per_channel))
+    rows = slice(sizes.top_margin, sizes.top_margin + sizes.height)
+    columns = slice(sizes.left_margin, sizes.left_margin + sizes.width)
+    return margin_shift(raw.raw_image, rows, columns, tag, raw.white_level)
+
+
+def margin_shift(image: np.ndarray, rows: slice, columns: slice, tag: float, white: float) -> float:
+    """How far the masked margin lies above the black level `tag`; 0 unless it clearly differs."""
     if image.ndim != 2:
         return 0.0
-    top, left = sizes.top_margin, sizes.left_margin
-    rows, columns = slice(top, top + sizes.height), slice(left, left + sizes.width)
+    top, left = rows.start, columns.start
     lines, width = (image[rows].T, left) if left >= _FEWEST_LINES else (image[:, columns], top)
     if width < _FEWEST_LINES:
         return 0.0
@@ -30,9 +36,9 @@ def black_shift(raw: Any) -> float:
     margin = lines[width // 4 : width - width // 4].astype(float)
     # Across the margin, an image varies and a mask does not.
     parts = np.array([part.mean() for part in np.array_split(margin, 8, axis=1) if part.size])
-    level, tag = float(np.median(parts)), float(np.mean(raw.black_level_per_channel))
+    level = float(np.median(parts))
     shift, doubt = level - tag, max(_SURE * float(parts.std()) / np.sqrt(len(parts)), 0.5)
-    if level == 0 or not doubt < abs(shift) < _MOST_SHIFT * (raw.white_level - tag):
+    if level == 0 or not doubt < abs(shift) < _MOST_SHIFT * (white - tag):
         return 0.0
     # A margin above the tag may just be lit. It is not, if the image beside it is much brighter.
     beside = float(lines[width : width + _FEWEST_LINES].mean())

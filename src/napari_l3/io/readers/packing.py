@@ -10,6 +10,7 @@ import numpy as np
 from napari_l3.core.errors import check_choice
 from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.file_array import Box, FileArray, box_shape
+from napari_l3.sensor.pixel_formats import parse_pixel_format
 
 Field = tuple[int, int, int]
 """A byte of the group, the lowest bit taken from it, and the number of bits."""
@@ -76,6 +77,17 @@ def _stream(bits: int) -> Packing:
     return Packing(tuple(_fields(bits * n, bits) for n in range(8 // math.gcd(bits, 8))))
 
 
+def high_bits_first(bits: int) -> Packing:
+    """One pixel after another, highest bit first."""
+    starts = (bits * n for n in range(8 // math.gcd(bits, 8)))
+    mirrored = (reversed(_fields(start, bits)) for start in starts)
+    return Packing(
+        tuple(
+            tuple((byte, 8 - low - count, count) for byte, low, count in each) for each in mirrored
+        )
+    )
+
+
 def _gige(bits: int) -> Packing:
     """Two high bytes around one that holds the low bits of both."""
     return Packing((((1, 0, bits - 8), (0, 0, 8)), ((1, 4, bits - 8), (2, 0, 8))))
@@ -86,14 +98,22 @@ PACKINGS = {
     **{f"{bits}p": _stream(bits) for bits in (10, 12, 14)},
     **{f"{bits}packed": _gige(bits) for bits in (12, 10)},
 }
+UNPACKED_BITS = {f"unpacked{bits}": bits for bits in (8, 10, 12, 14, 16)}
 
 
 def packing_name(text: str) -> str | None:
-    """Our name for a packing as vendors spell it: ``"MIPI RAW10"``, ``"BayerRG12p"``."""
+    """Our name for a packing as vendors spell it: ``"MIPI RAW10"``, ``"BayerRG12p"``.
+
+    A pixel format whose samples fill whole bytes gives ``"unpacked"`` and its bits.
+    """
+    if pixel_format := parse_pixel_format(text):
+        text = pixel_format.packing or f"unpacked{pixel_format.bits}"
     key = re.sub(r"[-_ ]|genicam|pfnc|gige|mono|bayer[rgb]{2}|csi-?2", "", text.lower())
     key = re.sub(r"^(mipi)?raw", "mipi", key)
     if key in ("none", "unpacked"):
         return None
+    if key in UNPACKED_BITS:
+        return key
     check_choice("packing", key if key in PACKINGS else text, PACKINGS)
     return key
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_l3.io.readers.binary import BinaryArray
+from napari_l3.io.readers.bit_depth import white_level
 from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.limits import check_shape
@@ -45,9 +46,7 @@ def read(path: Path, *, byte_order: str | None = None, frames: int | None = None
         byte_order = _byte_order(readings["little"][sample], flag, depth)
     data = readings[byte_order or "little"]
     facts: dict[str, Any] = {"cfa": CFA.parse(_PATTERNS[color]) if color in _PATTERNS else None}
-    # Some recorders move the values to the top of their 16 bits.
-    if 8 < depth < 16 and data[sample].max() >> depth == 0:
-        facts["white_level"] = 2**depth - 1
+    facts["white_level"] = white_level(data, depth)
     if planes == 1:
         return Stored(view(data, {3: 0}), ("t", "y", "x"), facts)
     rgb = view(data, {3: slice(None, None, -1)} if color == _BGR else None)

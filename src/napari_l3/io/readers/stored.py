@@ -49,6 +49,10 @@ class Stored:
         Whether the bands are a picture's channels, which may be opacity or copies of a mosaic.
     exported : bool
         Whether we saved it, so that its axes and facts are to be taken as they are.
+    color_marks : dict
+        The facts that a colour profile or the like gives. They hold for R, G and B only.
+    question : HintNeeded or None
+        Other readings that are as likely as this one, for a viewer to offer.
     """
 
     data: Array
@@ -56,6 +60,8 @@ class Stored:
     facts: dict[str, Any] = field(default_factory=dict)
     picture: bool = False
     exported: bool = False
+    color_marks: dict[str, Any] = field(default_factory=dict)
+    question: HintNeeded | None = None
 
 
 def name_axes(labels: Sequence[Any] | None, ndim: int) -> tuple[str, ...] | None:
@@ -67,6 +73,15 @@ def name_axes(labels: Sequence[Any] | None, ndim: int) -> tuple[str, ...] | None
         names = ["c" if name == "band" else name for name in names]
         names[bands[-1]] = "band"
     return tuple(names)
+
+
+def as_series(stored: Stored) -> Stored:
+    """`stored` with its first axis, which was taken for bands, as frames."""
+    axes = stored.axes or ()
+    facts = {name: value for name, value in stored.facts.items() if name not in _PER_BAND}
+    if np.ndim(facts.get("black_level", 0)) == 1:
+        facts["black_level"] = float(np.mean(facts["black_level"]))
+    return Stored(stored.data, ("file" if "t" in axes else "t", *axes[1:]), facts)
 
 
 def to_frame(
@@ -82,7 +97,7 @@ def to_frame(
     cube = "band" in axes
     if cube and stored.picture:
         data = _without_padding_channels(data, mosaic="cfa" in given)
-        known = _picture_facts(data) | known
+        known = _picture_facts(data, stored.color_marks) | known
     if (
         cube
         and data.shape[-1] == 1
@@ -94,6 +109,10 @@ def to_frame(
         known = _fit_bands(known, path, data.shape[-1])
     elif "cfa" in given:
         known = _fit_cfa(known, given["cfa"].bands)
+    if not cube and stored.color_marks.get("linear") is False and "linear" not in given:
+        # Many libraries put the mark on whatever they save.
+        message = "%s is marked as gamma-encoded, but a mosaic is taken as linear. Give linear=."
+        logger.warning(message, path.name)
     kind = Cube if cube else Mosaic
     attributes = {each.name for each in fields(kind)}
     if unusable := sorted(set(given) - attributes):
@@ -194,10 +213,10 @@ def _without_padding_channels(data: Array, *, mosaic: bool) -> Array:
     return data if count == data.shape[-1] else view(data, {last: slice(count)})
 
 
-def _picture_facts(data: Array) -> dict[str, Any]:
+def _picture_facts(data: Array, marks: dict[str, Any]) -> dict[str, Any]:
     if data.shape[-1] != 3:
         return {}
-    return {"band_names": ("R", "G", "B"), "linear": data.dtype != np.uint8}
+    return {"band_names": ("R", "G", "B"), "linear": data.dtype != np.uint8} | marks
 
 
 def _is_one_band(known: dict[str, Any], given: dict[str, Any], stated: bool) -> bool:

@@ -10,12 +10,15 @@ import numpy as np
 import tifffile
 
 from napari_l3.io.readers.binary import BinaryArray, check_length
+from napari_l3.io.readers.dng import needs_decoding, read_dng
+from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray, box_shape
 from napari_l3.io.readers.limits import MAX_TABLE_BYTES, check_text_size, check_unpacked
 from napari_l3.io.readers.stored import Stored, name_axes
 from napari_l3.io.readers.text import parse_xml
 from napari_l3.io.readers.tiff_facts import tiff_facts
+from napari_l3.io.readers.tiff_samples import with_sample_facts
 from napari_l3.io.readers.variables import choose_variable
 from napari_l3.io.record import RECORD_KEY
 
@@ -59,6 +62,8 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         _check_chain(file)
         index = _choose_series(path, file, variable)
         series = file.series[index]
+        if needs_decoding(series.keyframe) and (raw := read_dng(path)):
+            return raw
         _check_whole(path, file, series)
         data = _array(path, index, 0, series)
         data.levels = tuple(
@@ -71,8 +76,15 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         picture = series.keyframe.photometric in _PICTURES and "S" in series.axes and not planar
         notes = (file.shaped_metadata or ())[index] if series.kind == "shaped" else {}
         record = notes.get(RECORD_KEY) if ome is None else ome.findtext(f".//M[@K='{RECORD_KEY}']")
-        axes = _axes(series, stated="cfa" in facts or record is not None)
-        return with_record(Stored(data, axes, facts, picture), path, record)
+        axes = _axes(series, stated="CFAPattern" in series.keyframe.tags or record is not None)
+        stored = with_sample_facts(Stored(data, axes, facts, picture), path, file, index, ome)
+        return with_record(stored, path, record)
+
+
+def spans_files(path: Path) -> bool:
+    """Whether the image in this TIFF goes on in other files."""
+    with naming_damage(path), tifffile.TiffFile(path) as file:
+        return len(file.series) == 1 and file.series[0].is_multifile
 
 
 def hides_camera_raw(path: Path) -> bool:

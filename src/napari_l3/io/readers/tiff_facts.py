@@ -9,9 +9,7 @@ import numpy as np
 
 from napari_l3.io.readers.text import parse_xml
 from napari_l3.io.readers.units import to_nanometres, to_pixel_size
-from napari_l3.sensor.cfa import CFA
 
-_CFA_COLORS = "RGBCMYW"
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _PRINTING_DPI = 1, 72, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600
 _GEO_METRE = 9001
@@ -31,9 +29,6 @@ def _from_tags(page: Any) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     if value("Orientation") in range(1, 9):
         facts["orientation"] = int(value("Orientation"))
-    if value("CFARepeatPatternDim") and value("CFAPattern"):
-        names = [_CFA_COLORS[code] for code in value("CFAPattern")]
-        facts["cfa"] = CFA.from_names(np.reshape(names, value("CFARepeatPatternDim")).tolist())
     size = _resolution(page, _RESOLUTION_UNITS.get(value("ResolutionUnit"), ""))
     if size and round(25400 / size[1]) not in _PRINTING_DPI:
         facts["pixel_size"] = size

@@ -92,3 +92,12 @@ def wavelengths_in(names: Sequence[str]) -> np.ndarray | None:
     if len(found) < len(names):
         return None
     return to_nanometres([float(n[1]) * _NANOMETRES[_spelling(n[2])] for n in found], "nm")
+
+
+def positive(value: object, factor: float = 1) -> float | None:
+    """`value` times `factor`; or None, since files write 0 or nothing for what is unknown."""
+    try:
+        scaled = float(str(value)) * factor
+    except ValueError:
+        return None
+    return scaled if 0 < scaled < np.inf else None

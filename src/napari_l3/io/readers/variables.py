@@ -55,6 +55,23 @@ def choose_variable(path: Path, shapes: Shapes, variable: str | None) -> str:
     return likely[0]
 
 
+def choose_image(path: Path, names: list[str], variable: str | None) -> int:
+    """The place in `names` of the image that `variable` names or numbers, or of the only one."""
+    numbers = [str(number) for number in range(len(names))]
+    for known in names, numbers:
+        if variable in known:
+            return known.index(variable)
+    if not names:
+        raise ValueError("it holds no image")
+    if variable is None and len(names) == 1:
+        return 0
+    found = f"{len(names)} images" if variable is None else f"no image {variable!r}"
+    choices = names if len(set(names)) == len(names) else numbers
+    raise HintNeeded(
+        f"{path.name} holds {found}. Choose one with variable=.", [{"variable": n} for n in choices]
+    )
+
+
 def wavelength_names(shapes: Shapes, shape: tuple[int, ...]) -> list[str]:
     """The vectors that are named like wavelengths and as long as an axis of `shape`."""
     return [

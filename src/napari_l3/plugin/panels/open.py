@@ -172,7 +172,7 @@ class OpenPanel(Panel):
                 self.hints[name].value = "" if value is None else str(value)
 
     def _offer(self, candidates: list[dict[str, Any]]) -> None:
-        named = [(spell_hints(each).replace("'", ""), each) for each in candidates]
+        named = [(_name_candidate(each), each) for each in candidates]
         self._typed_at_offer = self._typed()
         with self.candidates.changed.blocked():
             self._offered = [("(choose)", None), *named]
@@ -186,7 +186,7 @@ class OpenPanel(Panel):
             self.glance(lambda: _examine(path, hints), lambda found: self._show(*found))
 
     def _show(self, reading: Reading, picture: np.ndarray | None, guess: str | None) -> None:
-        frame, problem = reading.frame, reading.problem
+        frame, problem = reading.frame, reading.problem or reading.question
         if reading.format is not None:
             wanted = {*reading.accepted_hints, *self._typed()} & self.hints.keys()
             show_only((self.hints[name] for name in wanted), self.hints.values())
@@ -212,6 +212,13 @@ def _examine(path: Path, hints: dict[str, Any]) -> tuple[Reading, np.ndarray | N
         return reading, None, None
     unnamed = isinstance(frame, Mosaic) and frame.cfa is None
     return reading, thumbnail(frame), suggest_cfa(Mosaic(frame.data)) if unnamed else None
+
+
+def _name_candidate(hints: dict[str, Any]) -> str:
+    spelt = spell_hints(hints).replace("'", "")
+    if hints.keys() != {"band_axis"}:
+        return spelt
+    return f"{'frames' if hints['band_axis'] == 'none' else 'bands'} ({spelt})"
 
 
 def _summary(reading: Reading) -> str:

@@ -1,0 +1,181 @@
+"""What a DNG's own tags say, and the raw frame behind a Raspberry Pi's JPEG."""
+
+import io
+import struct
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import rawpy
+import tifffile
+from dng import fractions, write_dng
+from PIL import Image
+
+import napari_l3 as l3
+from napari_l3.io.readers.camera_raw import _white_level
+from napari_l3.sensor.srgb import SRGB_TO_XYZ
+
+BAYER = l3.CFA.parse("GRBG")
+
+
+@pytest.fixture
+def samples(rng):
+    return rng.integers(300, 4000, (48, 60), np.uint16)
+
+
+def rationals(code, values, kind="2I"):
+    return code, kind, np.size(values), fractions(values)
+
+
+def black_map(frame):
+    return np.tile(frame.black_sites(), frame.data.shape)[: len(frame.data), : frame.data.shape[1]]
+
+
+@pytest.mark.parametrize("name", ["quad-bayer", "RG/BG/GR/GB", "RGB/GBR/BRG", "xtrans"])
+def test_any_pattern(name, samples, tmp_path):
+    frame = l3.read(write_dng(tmp_path / "a.dng", samples, cfa := l3.CFA.parse(name)))
+    assert frame.cfa == cfa
+    np.testing.assert_array_equal(frame.data, samples, strict=True)
+
+
+def test_gains_follow_the_order_of_the_planes(samples, tmp_path):
+    tags = (50710, "B", 4, (6, 2, 1, 0)), (33422, "B", 4, (0, 1, 6, 2))
+    tags += (rationals(50728, [1, 0.25, 0.5, 0.2]),)
+    frame = l3.read(write_dng(tmp_path / "a.dng", samples, BAYER, tags=tags))
+    assert frame.cfa == l3.CFA.parse("rgbw")
+    np.testing.assert_allclose(frame.white_balance, [5, 2, 4, 1])
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (1, 3)])
+@pytest.mark.parametrize("period", [(1, 1), (2, 1), (2, 2), (4, 4), (3, 2)])
+def test_every_pattern_of_black(period, corner, rng, tmp_path):
+    black = rng.integers(200, 300, period) / 4
+    light = BAYER.sample(np.ones((48, 60, 3)) * [900, 500, 200])
+    whole = np.zeros((48 + corner[0], 60 + corner[1]), np.float32)
+    whole[corner[0] :, corner[1] :] = light + np.tile(black, (48, 60))[:48, :60]
+    tags = (50713, "H", 2, period), rationals(50714, black)
+    path = write_dng(
+        tmp_path / "a.dng", whole, BAYER, dtype="f4", active=(*corner, *whole.shape), tags=tags
+    )
+    frame = l3.read(path)
+    np.testing.assert_array_equal(frame.data - black_map(frame), light)
+    with_margins = l3.read(path, format="tiff")
+    visible = np.s_[corner[0] :, corner[1] :]
+    np.testing.assert_array_equal((whole - black_map(with_margins))[visible], light)
+
+
+def test_offsets_of_rows_and_columns_that_repeat(tmp_path):
+    rows, columns = np.resize([1, -2], 48), np.resize([0, 3, 0, 5], 1200)
+    tags = rationals(50716, rows, "2i"), rationals(50715, columns, "2i")
+    dark = 64 + rows[:, None] + columns
+    frame = l3.read(write_dng(tmp_path / "a.dng", dark, BAYER, black=64, tags=tags))
+    np.testing.assert_array_equal(black_map(frame), dark)
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4"])
+def test_floats_stay_as_stored(dtype, samples, tmp_path):
+    data = (samples / 1000).astype(dtype)
+    frame = l3.read(
+        write_dng(tmp_path / "a.dng", data, BAYER, white=None, dtype=dtype, compression="zlib")
+    )
+    np.testing.assert_array_equal(frame.data, data.astype("f4"), strict=True)
+    assert frame.white_level == 1
+
+
+@pytest.mark.parametrize("format", [None, "tiff"])
+@pytest.mark.parametrize("compression", [None, 52546])
+def test_interleaved_fields(compression, format, samples, tmp_path):
+    samples = samples[:47]
+    stored = np.block([[samples[y::2, x::3] for x in range(3)] for y in range(2)])
+    options = {"compression": compression, "compressionargs": compression and {"lossless": True}}
+    tags = (50975, "H", 1, 2), (52547, "H", 1, 3)
+    path = write_dng(tmp_path / "a.dng", stored, BAYER, tags=tags, **options)
+    np.testing.assert_array_equal(l3.read(path, format=format).data, samples)
+
+
+@pytest.mark.parametrize("lossless_jpeg", [False, True])
+def test_libraw_agrees_on_a_linearised_file(lossless_jpeg, samples, tmp_path):
+    table = (np.arange(3000) ** 1.3).astype(int)
+    options = {"compression": "jpeg", "compressionargs": {"lossless": True, "bitspersample": 16}}
+    path = write_dng(
+        tmp_path / "a.dng",
+        samples,
+        BAYER,
+        white=table[-1],
+        neutral=(0.5, 1, 0.7),
+        tags=[(50712, "H", len(table), table.tolist())],
+        **(options | {"bitspersample": 16} if lossless_jpeg else {}),
+    )
+    frame = l3.read(path)
+    np.testing.assert_array_equal(frame.data, table[samples.clip(0, 2999)])
+    with rawpy.imread(str(path)) as raw:
+        np.testing.assert_array_equal(frame.data, raw.raw_image_visible)
+        np.testing.assert_allclose(frame.color_matrix, raw.color_matrix[:, :3], atol=2e-3)
+
+
+def test_the_cameras_own_clipping_level(samples, tmp_path):
+    path = write_dng(tmp_path / "a.dng", samples, BAYER, black=95, tags=[rationals(50734, 0.8)])
+    assert l3.read(path).white_level == 95 + 0.8 * 4000
+    for stated, expected in ([13584] * 4, 13584), (None, 16383), ([3600] * 4, 16383):
+        raw = SimpleNamespace(white_level=16383, camera_white_level_per_channel=stated)
+        assert _white_level(raw) == expected
+
+
+def test_a_white_point_takes_the_matrix_of_its_light(samples, tmp_path):
+    daylight, white = np.linalg.inv(SRGB_TO_XYZ), np.array([0.4476, 0.4074, 0.145])
+    tungsten = np.diag([0.7, 1, 1.5]) @ daylight
+    tags = (
+        (50728,),
+        rationals(50729, white[:2]),
+        rationals(50722, tungsten, "2i"),
+        (50779, "H", 1, 17),
+    )
+    gains = l3.read(write_dng(tmp_path / "a.dng", samples, BAYER, tags=tags)).white_balance
+    np.testing.assert_allclose(gains * (tungsten @ white), (tungsten @ white).max(), rtol=0.01)
+
+
+def opcode_list(tag, *opcodes):
+    content = struct.pack(">I", len(opcodes))
+    for code, body in opcodes:
+        content += struct.pack(">4I", code, 0x01030000, 0, len(body)) + body
+    return tag, "B", len(content), content
+
+
+def test_corrections_that_are_left_out_are_named(samples, tmp_path, caplog):
+    tags = opcode_list(51008, (4, bytes(8))), opcode_list(51022, (6, bytes(16)), (1, bytes(68)))
+    frame = l3.read(write_dng(tmp_path / "a.dng", samples, BAYER, tags=tags))
+    np.testing.assert_array_equal(frame.data, samples)
+    assert "not applied: a list of bad pixels, a lens distortion correction." in caplog.text
+
+
+def write_pi_jpeg(path, mosaic, sensor, order, bits):
+    height, width = mosaic.shape
+    groups = mosaic.reshape(height, -1, 8 // (bits - 8))
+    low = sum((groups[..., n] % 2 ** (bits - 8)) << n * (bits - 8) for n in range(groups.shape[-1]))
+    rows = np.dstack([groups >> bits - 8, low]).reshape(height, -1).astype(np.uint8)
+    header = struct.pack("<16s192s2H32x2B", b"BRCMo", sensor, width, height, order, bits // 2 - 2)
+    preview = io.BytesIO()
+    Image.new("RGB", (16, 16), "red").save(preview, "JPEG")
+    padded = np.pad(rows, [(0, -height % 16), (0, -rows.shape[1] % 32)])
+    path.write_bytes(preview.getvalue() + header.ljust(32768, b"\0") + padded.tobytes())
+    return path
+
+
+@pytest.mark.parametrize(
+    ("sensor", "order", "bits", "phase", "black"),
+    [(b"imx219", 1, 10, "GBRG", 64), (b"imx477", 2, 12, "BGGR", 256)],
+)
+def test_the_raw_frame_behind_a_jpeg(sensor, order, bits, phase, black, samples, tmp_path):
+    mosaic = samples[:46] >> 12 - bits
+    frame = l3.read(path := write_pi_jpeg(tmp_path / "a.jpg", mosaic, sensor, order, bits))
+    np.testing.assert_array_equal(frame.data, mosaic)
+    assert (str(frame.cfa), frame.black_level, frame.white_level) == (phase, black, 2**bits - 1)
+    assert l3.read(path, format="picture").data.shape == (16, 16, 3)
+
+
+def test_a_plain_tiff_has_levels_too(samples, tmp_path):
+    tags = (33421, "H", 2, (2, 2)), (33422, "B", 4, (1, 0, 2, 1)), (50713, "H", 2, (2, 2))
+    tags += (50714, "H", 4, (61, 60, 62, 61)), (50717, "H", 1, 4000)
+    tifffile.imwrite(tmp_path / "a.tif", samples, extratags=tags)
+    frame = l3.read(tmp_path / "a.tif")
+    assert (frame.cfa, frame.black_level.tolist(), frame.white_level) == (BAYER, [60, 61, 62], 4000)

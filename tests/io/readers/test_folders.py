@@ -1,0 +1,142 @@
+"""Series of frames, sets of bands, and the folders that instruments save."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+import tifffile
+from dng import write_dng
+from PIL import Image
+
+import napari_l3 as l3
+from napari_l3.io.readers import file_stack
+
+BAYER = l3.CFA.parse("GBRG")
+
+
+@pytest.fixture
+def frames(rng):
+    return rng.integers(0, 4096, (4, 24, 32), np.uint16)
+
+
+def save_jpeg(path):
+    Image.new("RGB", (40, 30), "green").save(path, "JPEG")
+
+
+def save_fits(path, frame):
+    fits = pytest.importorskip("astropy.io.fits")
+    fits.writeto(path, frame, fits.Header({"BAYERPAT": "GBRG"}))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "save", "hints"),
+    [
+        (".dng", lambda path, frame: write_dng(path, frame, BAYER), {}),
+        (".fits", save_fits, {}),
+        (".fits.gz", save_fits, {}),
+        (".raw", lambda path, frame: frame.tofile(path), {"width": 32, "height": 24, "cfa": BAYER}),
+        (".y16", lambda path, frame: frame.tofile(path), {"width": 32, "height": 24, "cfa": BAYER}),
+    ],
+)
+def test_mosaics_are_a_series_in_the_order_of_time(suffix, save, hints, frames, tmp_path):
+    for time, frame in zip(("9-59", "10-00", "10-59", "11-00"), frames, strict=True):
+        save(tmp_path / f"dark {time}{suffix}", frame)
+    if suffix == ".dng":
+        save_jpeg(tmp_path / "dark 9-59.jpg")
+    reading = l3.examine(tmp_path, **hints)
+    np.testing.assert_array_equal(reading.require_frame().data, frames)
+    assert (reading.frame.cfa, reading.frame.axes, reading.question) == (BAYER, ("t",), None)
+
+
+def test_the_sidecar_of_its_files_serves_a_folder(frames, tmp_path):
+    for number, frame in enumerate(frames):
+        frame.tofile(tmp_path / f"{number}.raw")
+    l3.save_sidecar(tmp_path / "0.raw", folder=True, width=32, height=24, cfa=BAYER)
+    np.testing.assert_array_equal(l3.read(tmp_path).data, frames)
+
+
+def test_numbered_planes_are_bands_until_the_question_is_answered(frames, tmp_path):
+    for number, frame in enumerate(frames):
+        tifffile.imwrite(tmp_path / f"a_{number}.tif", frame)
+    reading = l3.examine(tmp_path)
+    np.testing.assert_array_equal(reading.frame.data, np.moveaxis(frames, 0, -1))
+    bands, series = (l3.examine(tmp_path, **each) for each in reading.question.candidates)
+    np.testing.assert_array_equal(bands.frame.data, reading.frame.data)
+    np.testing.assert_array_equal(series.frame.data, frames)
+    assert (bands.question, series.question, series.frame.axes) == (None, None, ("t",))
+
+
+def test_a_long_series_is_decoded_as_it_is_sliced(frames, tmp_path, monkeypatch):
+    monkeypatch.setattr(file_stack, "_MOST_HELD", 1)
+    for number, frame in enumerate(frames):
+        write_dng(tmp_path / f"{number}.dng", frame, BAYER if number < 3 else BAYER.shifted(0, 1))
+    data = pickle.loads(pickle.dumps(l3.read(tmp_path, lazy=True).data))
+    np.testing.assert_array_equal(data[:3, 5:9], frames[:3, 5:9])
+    with pytest.raises(l3.L3Error, match=r"3\.dng is .* CFA BGGR, but 0\.dng"):
+        data[3]
+
+
+def test_frames_that_differ_in_their_levels_are_told(frames, tmp_path, caplog):
+    for number, frame in enumerate(frames):
+        write_dng(tmp_path / f"{number}.dng", frame, BAYER, black=60 + number)
+    assert l3.read(tmp_path).black_level.tolist() == [60] * 3
+    assert "differ in black level" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["DJI_2020_000{}_MS_{}.TIF", "IMG_180413_08065{0}_000{0}_{1}.TIF"])
+def test_each_capture_of_a_drone_is_offered(form, frames, tmp_path):
+    for capture in range(3):
+        save_jpeg(tmp_path / form.format(capture, "RGB").replace("TIF", "JPG"))
+        for band, name in enumerate(("G", "NIR", "R", "RE")):
+            black = [(50714, "H", 1, 100 * band)]
+            tifffile.imwrite(
+                tmp_path / form.format(capture, name), frames[band] + capture, extratags=black
+            )
+    for capture, hints in enumerate(l3.examine(tmp_path).problem.candidates[:3]):
+        cube = l3.read(tmp_path, **hints)
+        np.testing.assert_array_equal(cube.data, np.moveaxis(frames, 0, -1) + capture)
+        assert cube.black_level.tolist() == [0, 100, 200, 300]
+
+
+@pytest.mark.parametrize("inner", ["", "capture"])
+def test_a_line_scanners_folder_is_its_scan(inner, cube, tmp_path):
+    (tmp_path / inner).mkdir(exist_ok=True)
+    for name, data in ("leaf", cube), ("DARKREF_leaf", cube[:1]), ("whiteReference", cube[:2]):
+        l3.write(tmp_path / inner / f"{name}.hdr", l3.Cube(data))
+    save_jpeg(tmp_path / "leaf.png")
+    frame = l3.read(tmp_path)
+    np.testing.assert_array_equal(frame.data, cube)
+    assert frame.source == tmp_path / inner / "leaf.hdr"
+    l3.write(tmp_path / inner / "stem.hdr", l3.Cube(cube[:9]))
+    hints = l3.examine(tmp_path).problem.candidates[1]
+    np.testing.assert_array_equal(l3.read(tmp_path, **hints).data, cube[:9])
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["img_channel00{c}_position00{p}_time00000000{t}_z000.tif", "img_00000000{t}_{name}_000.tif"],
+)
+def test_micro_managers_separate_files(form, rng, tmp_path, caplog):
+    data, names = rng.integers(0, 4096, (2, 3, 8, 10, 2), np.uint16), ["GFP_2", "DAPI"]
+    summary = {"ChNames": names, "BitDepth": 12, "PixelSize_um": 0.65, "Interval_ms": 500}
+    for p, t, c in list(np.ndindex(2, 3, 2))[:-1]:
+        (folder := tmp_path / f"Pos{p}").mkdir(exist_ok=True)
+        (folder / "metadata.txt").write_text(json.dumps({"Summary": summary})[:-1] + ', "Fra')
+        tifffile.imwrite(folder / form.format(p=p, t=t, c=c, name=names[c]), data[p, t, ..., c])
+    np.testing.assert_array_equal(l3.read(tmp_path / "Pos0").data, data[0])
+    cube = l3.read(tmp_path)
+    np.testing.assert_array_equal(cube.data, data[:, :2])
+    assert "last time point" in caplog.text
+    assert (cube.axes, cube.band_names) == (("position", "t"), tuple(names))
+    assert (cube.white_level, cube.pixel_size, cube.time_step) == (4095, (0.65, 0.65), 0.5)
+
+
+def test_stacks_that_do_not_refer_to_each_other_are_all_read(frames, tmp_path):
+    stacks = frames.reshape(2, 2, 24, 32)
+    for number, stack in enumerate(stacks):
+        tifffile.imwrite(
+            tmp_path / f"a_MMStack_Pos{number}.ome.tif", stack, metadata={"axes": "CYX"}
+        )
+        expected = np.moveaxis(stacks[: number + 1], 1, -1).squeeze()
+        np.testing.assert_array_equal(l3.read(tmp_path).data, expected)
