@@ -6,6 +6,7 @@ from . import simulation as simulation
 from . import spectral as spectral
 from .calibration.correct import correct as correct
 from .calibration.estimate_noise import estimate_noise as estimate_noise
+from .calibration.references import WhiteReference as WhiteReference
 from .calibration.suggest_cfa import suggest_cfa as suggest_cfa
 from .color.fit_chart import fit_chart as fit_chart
 from .core.errors import L3Error as L3Error
@@ -25,6 +26,7 @@ from .processing.demosaic import demosaic as demosaic
 from .processing.polarization import polarization as polarization
 from .processing.reconstruct import reconstruct as reconstruct
 from .processing.render import render as render
+from .processing.save_profile import save_profile as save_profile
 from .sensor.cfa import CFA as CFA
 from .sensor.frames import Cube as Cube
 from .sensor.frames import Mosaic as Mosaic

@@ -12,6 +12,8 @@ import numpy as np
 
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
+from napari_l3.io.camera_facts import imec_calibration, naming_curves, placed_on_sensor
+from napari_l3.io.profile import read_profile
 from napari_l3.io.readers.companions import check_finished
 from napari_l3.io.readers.errors import HintNeeded, naming_damage
 from napari_l3.io.readers.file_array import FileArray
@@ -38,7 +40,9 @@ def read(path: PathLike, **hints: Any) -> Mosaic | Cube:
         Any attribute of the frame, such as `cfa`, `black_level` or `wavelengths`, overrides the
         file's. `band_axis` and `variable` settle what a file leaves open. A headerless file takes
         `width`, `height`, `dtype`, `byte_order`, `packing`, `offset`, `stride` and `frames`.
-        `lazy` keeps the pixels in the file, or not, whatever their size.
+        `lazy` keeps the pixels in the file, or not, whatever their size. `profile` names a camera
+        profile, whose hints count where no others are given. `calibration` is an imec XML or the
+        bands' curves; a crop of that sensor also takes `sensor_offset` and `binning`.
 
     Returns
     -------
@@ -96,7 +100,10 @@ class Reading:
     @property
     def accepted_hints(self) -> tuple[str, ...]:
         """The names of the hints that this file takes, those of its format first."""
-        by_kind: dict[type, tuple] = {Mosaic: ("band_names",), Cube: ("cfa", "calibration")}
+        by_kind: dict[type, tuple] = {
+            Mosaic: ("band_names",),
+            Cube: ("cfa", "sensor_offset", "binning"),
+        }
         unfit = by_kind.get(type(self.frame), ())
         general = (name for name in (*FACT_HINTS, *GENERAL_HINTS) if name not in unfit)
         return (*(self.format.hints if self.format else ()), *general)
@@ -117,6 +124,12 @@ def examine(path: PathLike, **hints: Any) -> Reading:
                 format = choose_format(source, saved | given)
             elif shared and not set(saved) <= {*format.hints, *FACT_HINTS, *GENERAL_HINTS}:
                 sidecar, saved = None, {}
+            if profile := (saved | given).get("profile"):
+                camera = read_profile(profile).hints
+                if format.name == "headerless" or "format" in camera:
+                    format = choose_format(source, camera | saved | given)
+                usable = {*format.hints, *FACT_HINTS, *GENERAL_HINTS}
+                saved = {name: each for name, each in camera.items() if name in usable} | saved
             reading = Reading(saved | given, format, sidecar or None)
             stored = _read_stored(source, format, reading.hints)
             if (
@@ -195,14 +208,15 @@ def _read_stored(path: Path, format: Format, hints: dict[str, Any]) -> Stored:
 
 def _frame(stored: Stored, path: Path, hints: dict[str, Any]) -> Mosaic | Cube:
     facts = {name: value for name, value in hints.items() if name in FACT_HINTS}
-    if "calibration" in hints:
-        from napari_l3.io.read_calibration import read_calibration
-
-        calibration = read_calibration(hints["calibration"])
-        frame = to_frame(stored, path, calibration.facts() | facts, hints.get("band_axis"))
-        frame = calibration.crop(frame, keep_cfa="cfa" in facts)
-    else:
-        frame = to_frame(stored, path, facts, hints.get("band_axis"))
+    camera = imec_calibration(hints["calibration"]) if "calibration" in hints else None
+    known = camera.facts() if camera else {}
+    frame = placed_on_sensor(to_frame(stored, path, known | facts, hints.get("band_axis")), hints)
+    if camera:
+        frame = camera.crop(frame, keep_cfa="cfa" in facts)
+    elif "calibration" in hints:
+        frame = naming_curves(frame, hints["calibration"])
+    if "profile" in hints:
+        frame = replace(frame, metadata=frame.metadata | read_profile(hints["profile"]).mark())
     data = frame.data
     if isinstance(data, FileArray) and not hints.get("lazy", _is_large(frame)):
         data = data.load()

@@ -23,8 +23,8 @@ CALIBRATION = "calibration"
 """The key in a frame's metadata under which it names the calibration that it was read with."""
 
 WINDOW = "sensor_window"
-"""The key in a cropped frame's metadata that lists (height, width, top, left) for larger frames
-that hold it. References of such a size are cropped alike."""
+"""The key in a cropped frame's metadata that lists (height, width, top, left) for the frames
+that it lies "within". References of such a size are cropped alike."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class SensorCalibration:
         """
         shape, binning = frame.data.shape[-2:], int(frame.metadata.get(BINNING, 1))
         named = {"path": str(self.source), "correction": self.chosen}
-        metadata = frame.metadata | ({CALIBRATION: named} if self.source else {})
+        metadata: dict[str, Any] = frame.metadata | ({CALIBRATION: named} if self.source else {})
         origin = self.origin_of(frame)
         if origin is None and keep_cfa:
             return replace(frame, metadata=metadata)
@@ -114,13 +114,16 @@ class SensorCalibration:
         cfa = self.cfa.shifted(top - self.active_area[0].start, left - self.active_area[1].start)
         if self._bins_within_filters(binning):
             cfa = CFA(cfa.pattern[::binning, ::binning], cfa.bands)
-        windows = [[*shape, rows.start, columns.start], *metadata.get(WINDOW, [])]
-        if binning == 1:
+        windows = [[*shape, rows.start, columns.start]]
+        size = [rows.stop - rows.start, columns.stop - columns.start]
+        if metadata.get(WINDOW, {}).get("shape") == size:
+            windows = metadata[WINDOW]["within"]
+        elif binning == 1:
             windows.append([*self.sensor_shape, top, left])
-        elif self.pixel_size is not None and frame.pixel_size == self.pixel_size:
+        if binning > 1 and self.pixel_size is not None and frame.pixel_size == self.pixel_size:
             height, width = self.pixel_size
             frame = replace(frame, pixel_size=(binning * height, binning * width))
-        metadata |= {SENSOR_OFFSET: [top, left], WINDOW: windows}
+        metadata |= {SENSOR_OFFSET: [top, left], WINDOW: {"shape": size, "within": windows}}
         data = view(frame.data, {frame.data.ndim - 2: rows, frame.data.ndim - 1: columns})
         return with_facts(frame, data=data, cfa=None if keep_cfa else cfa, metadata=metadata)
 

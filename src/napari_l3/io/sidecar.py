@@ -35,21 +35,9 @@ def find_sidecar(path: Path) -> Path | None:
 def write_sidecar(path: Path, hints: dict[str, Any], *, folder: bool, overwrite: bool) -> Path:
     """Save parsed `hints` for `path`, and say where."""
     target = sidecar_path(path, folder=folder)
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, CFA):
-            return store_cfa(value, as_text=True)
-        if isinstance(value, Path):
-            value = value.absolute()
-            inside = value.is_relative_to(target.parent)
-            return (value.relative_to(target.parent) if inside else value).as_posix()
-        if isinstance(value, np.ndarray | np.generic):
-            return value.tolist()
-        raise L3Error(f"A sidecar cannot hold {value!r}. Give plain numbers, text and lists.")
-
     saved = {name: value for name, value in hints.items() if name not in _NOT_SAVED}
     document = _FORMAT.mark() | {"hints": saved}
-    text = json.dumps(document, indent=1, default=plain)
+    text = json.dumps(document, indent=1, default=lambda value: plain_value(value, target.parent))
     with atomic_file(target, overwrite=overwrite) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
     return target
@@ -61,13 +49,33 @@ def read_sidecar(path: PathLike) -> dict[str, Any]:
     with naming_damage(source):
         document = json.loads(read_text(source))
         _FORMAT.check(document, source)
-        saved = {name: value for name, value in document["hints"].items() if name not in _NOT_SAVED}
-        try:
-            if isinstance(saved.get("cfa"), dict):
-                saved["cfa"] = restore_cfa(saved["cfa"])
-            hints = parse_hints(saved)
-        except L3Error as error:
-            raise L3Error(f"In {source}: {error}") from error
+        return restore_hints(document["hints"], source)
+
+
+def plain_value(value: Any, folder: Path) -> Any:
+    """`value` for a JSON file in `folder`. Paths within that folder become relative."""
+    value = getattr(value, "source", None) or value
+    if isinstance(value, CFA):
+        return store_cfa(value, as_text=True)
+    if isinstance(value, Path):
+        value = value.absolute()
+        return (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise L3Error(f"A sidecar cannot hold {value!r}. Give plain numbers, text and lists.")
+
+
+def restore_hints(stored: dict[str, Any], source: Path) -> dict[str, Any]:
+    """The parsed hints that the file `source` stores, with their paths located."""
+    saved = {name: value for name, value in stored.items() if name not in _NOT_SAVED}
+    try:
+        if isinstance(saved.get("cfa"), dict):
+            saved["cfa"] = restore_cfa(saved["cfa"])
+        hints = parse_hints(saved)
+    except L3Error as error:
+        raise L3Error(f"In {source}: {error}") from error
     if "calibration" in hints:
         hints["calibration"] = source.parent / hints["calibration"]
+    if "profile" in hints and (source.parent / hints["profile"]).is_file():
+        hints["profile"] = source.parent / hints["profile"]
     return hints

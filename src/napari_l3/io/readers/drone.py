@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.text import decode, parse_xml
 
 DRONE = "drone"
 """The key in a capture's metadata of one dict a band, which `calibration.radiance` applies."""
+
+LIGHT_SENSOR = "light-sensor"
+"""As a white reference: the light that a drone measured above itself."""
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _DLS2_TO_SI = 0.01
@@ -89,6 +91,8 @@ class _Tags:
 def _read_band(file: Path) -> dict[str, Any] | None:
     if file.suffix.lower() not in (".tif", ".tiff"):
         return None
+    import tifffile
+
     with naming_damage(file), tifffile.TiffFile(file) as tiff:
         page = tiff.pages.first
         if "BandName" not in str(page.tags.valueof("XMP")) or page.samplesperpixel != 1:

@@ -90,6 +90,21 @@ def _path(value: Any) -> Path:
     return Path(value).expanduser()
 
 
+def _calibration(value: Any) -> Any:
+    return value if hasattr(value, "corrections") else _path(value)
+
+
+def _profile(value: Any) -> str | Path:
+    """A bare name stays text, so that a sidecar does not take it for a file beside it."""
+    path = _path(value)
+    return path if path.suffix or len(path.parts) > 1 else path.name
+
+
+def _corner(value: Any) -> list[int]:
+    y, x = map(_whole(0), _numbers(value))
+    return [y, x]
+
+
 _TRUTH = _one_of(true=True, false=False, yes=True, no=False), "True or False"
 _COUNT = _whole(1), "a whole number, 1 or more"
 
@@ -128,7 +143,10 @@ FACT_HINTS: dict[str, tuple[Parser, str]] = {
 
 GENERAL_HINTS: dict[str, tuple[Parser, str]] = {
     "band_axis": (_band_axis, "an axis counted from 0, or 'none'"),
-    "calibration": (_path, "the path of an imec calibration XML"),
+    "calibration": (_calibration, "the path of an imec calibration XML, or of the bands' curves"),
+    "sensor_offset": (_corner, "the y and x at which the frame starts on the sensor"),
+    "binning": _COUNT,
+    "profile": (_profile, "a camera profile's name or path"),
     "format": (lambda value: _text(value).lower(), "a format's name"),
     "lazy": _TRUTH,
     "sidecar": (lambda value: value and _path(value), "a sidecar's path, or False"),

@@ -40,4 +40,7 @@ def read(path: Path) -> Stored:
         )
     notes = {SENSOR_OFFSET: [int(layout.get(f"offset_sensor_{axis}", 0)) for axis in "yx"]}
     white = float(layout.get("saturation_value") or layout.get("max_value") or 0)
-    return Stored(data, ("t", "y", "x"), {"white_level": white or None, "metadata": notes})
+    times = (info.get("integration_time_ms") for info in root.iter("data_info"))
+    exposure = float(next(times, None) or 0) / 1000
+    facts = {"white_level": white or None, "exposure": exposure or None, "metadata": notes}
+    return Stored(data, ("t", "y", "x"), facts)

@@ -1,0 +1,38 @@
+"""Giving a frame what a calibration says: an imec XML, or a table of the bands' curves."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from napari_l3.core.errors import L3Error
+from napari_l3.io.read_calibration import read_calibration
+from napari_l3.io.readers.errors import naming_damage
+from napari_l3.io.readers.imec import SENSOR_OFFSET
+from napari_l3.io.readers.text import peek_text
+from napari_l3.io.sensor_calibration import BINNING, CALIBRATION, SensorCalibration
+from napari_l3.sensor.frames import F
+
+
+def imec_calibration(given: Any, correction: str | None = None) -> SensorCalibration | None:
+    """The calibration that `given` is or names; None if it names a table of curves."""
+    if isinstance(given, SensorCalibration):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise L3Error(f"The calibration is {given!r}. Give a path, or what read_calibration gives.")
+    if not (path := Path(given).expanduser()).is_file():
+        raise L3Error(f"There is no calibration {path}. Give its place with calibration=.")
+    with naming_damage(path):
+        is_xml = path.suffix.lower() == ".xml" or peek_text(path).startswith("<")
+    return read_calibration(path, correction=correction) if is_xml else None
+
+
+def placed_on_sensor(frame: F, hints: dict[str, Any]) -> F:
+    """`frame` with the hints that say where it lies on the sensor in its metadata."""
+    place = {name: hints[name] for name in (SENSOR_OFFSET, BINNING) if name in hints}
+    return replace(frame, metadata=frame.metadata | place)
+
+
+def naming_curves(frame: F, path: Path) -> F:
+    """`frame` with the table of its bands' curves in its metadata."""
+    return replace(frame, metadata=frame.metadata | {CALIBRATION: {"path": str(path.absolute())}})

@@ -1,0 +1,150 @@
+"""Which spectral correction suits a frame, and what its result then is."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_l3.calibration.leveller import QUANTITY, REFERENCES
+from napari_l3.core.errors import L3Error, check_choice, warn
+from napari_l3.io.load_camera import Camera
+from napari_l3.io.profile import digest
+from napari_l3.io.readers.hints import parse_hints
+from napari_l3.io.sensor_calibration import CALIBRATION, SensorCalibration
+from napari_l3.sensor.band_names import curves_for
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.spectral_correction import SpectralCorrection
+from napari_l3.spectral.wiener_correction import estimate_correction
+
+logger = logging.getLogger(__name__)
+
+CORRECTION = "spectral_correction"
+"""The key in a result's metadata that records the matrix which made its bands."""
+
+_CLEARLY_BETTER = 3
+"""A white reference tells which filters are mounted if they explain it this many times better."""
+
+
+def choose_correction(
+    frame: Mosaic | Cube, camera: Camera | None, asked: Any
+) -> SpectralCorrection | None:
+    """The correction for `frame`, which has had its references, in the form that its values need.
+
+    `asked` is None for the camera's own, "none", "estimated", the name of one in the calibration,
+    the wavelengths to estimate, or a correction.
+    """
+    if (isinstance(asked, str) and asked == "none") or (asked is None and camera is None):
+        return None
+    if CORRECTION in frame.metadata:
+        raise L3Error("This image has had its spectral correction. Leave out the calibration.")
+    if not frame.linear:
+        raise L3Error("A spectral correction needs linear values. Open the raw file.")
+    white = frame.metadata.get(REFERENCES, {}).get("white_reference")
+    is_ratio = "reflectance" in frame.metadata.get(QUANTITY, "")
+    levels = np.array(white["levels"]) if white else None
+    if isinstance(asked, SpectralCorrection):
+        chosen = asked
+        if camera is not None and chosen.responses is None:
+            chosen = replace(chosen, responses=responses_of(camera, frame))
+        elif chosen.responses is not None and chosen.responses.names != _bands(frame):
+            order = Spectra(np.arange(len(chosen.matrix)), chosen.matrix.T, chosen.responses.names)
+            responses = curves_for(_bands(frame), chosen.responses)
+            chosen = replace(
+                chosen, matrix=curves_for(_bands(frame), order).values.T, responses=responses
+            )
+    elif camera is None:
+        raise L3Error(f"The correction {asked!r} needs the camera's curves. Give calibration=.")
+    else:
+        chosen = _from_camera(frame, camera, asked, levels, is_ratio)
+    if chosen.matrix.shape[1] != len(_bands(frame)):
+        raise L3Error(
+            f"The correction is for {chosen.matrix.shape[1]} bands, and the frame has "
+            f"{len(_bands(frame))}. Give this camera's own calibration."
+        )
+    if is_ratio:
+        return chosen.for_reflectance(levels)
+    logger.info("Without a white reference the values are relative irradiance, not reflectance.")
+    return chosen.for_irradiance()
+
+
+def corrected_facts(correction: SpectralCorrection, metadata: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a cube in the virtual bands, whose metadata records what was applied."""
+    record: dict[str, Any] = {"name": correction.name, "kind": correction.kind}
+    record |= {"matrix": correction.matrix.tolist(), "noise_gain": correction.noise_gain.tolist()}
+    metadata = dict(metadata)
+    if (named := metadata.pop(CALIBRATION, None)) and (path := Path(named["path"])).is_file():
+        record |= {"calibration": path.name, "sha256": digest(path)}
+    if correction.kind == "irradiance":
+        metadata[QUANTITY] = "relative irradiance"
+    return {
+        "band_names": correction.band_names,
+        "wavelengths": correction.wavelengths,
+        "band_widths": correction.widths,
+        "metadata": metadata | {CORRECTION: record},
+    }
+
+
+def responses_of(camera: Camera, frame: Mosaic | Cube, cfa: CFA | str | None = None) -> Spectra:
+    """The camera's curves, in the order of the frame's bands."""
+    curves = camera.spectra if isinstance(camera, SensorCalibration) else camera
+    return curves_for(_bands(frame) if cfa is None else CFA.parse(cfa).bands, curves)
+
+
+def _from_camera(
+    frame: Mosaic | Cube, camera: Camera, asked: Any, white: np.ndarray | None, is_ratio: bool
+) -> SpectralCorrection:
+    offered = camera.corrections if isinstance(camera, SensorCalibration) else ()
+    names = [each.name for each in offered]
+    if isinstance(asked, str) and asked in names:
+        return offered[names.index(asked)]
+    own = _mounted(offered, white, "reflectance" if is_ratio else "irradiance") if offered else None
+    if asked is None and own is not None:
+        return own
+    centres = None if own is None else own.wavelengths
+    if isinstance(asked, str) and not asked[:1].isdigit():
+        check_choice("correction", asked, ["estimated", "none", *names])
+    elif asked is not None:
+        centres = parse_hints({"wavelengths": asked})["wavelengths"]
+    if centres is None and isinstance(camera, SensorCalibration):
+        centres = np.unique(camera.wavelengths)
+    curves = responses_of((own and own.responses) or camera, frame)
+    return estimate_correction(curves, centres)
+
+
+def _mounted(
+    offered: tuple[SpectralCorrection, ...], white: np.ndarray | None, kind: str
+) -> SpectralCorrection:
+    """Of several corrections of a kind, each is for other filters in front of the sensor."""
+    fitting = [each for each in offered if each.kind == kind] or list(offered)
+    if len(fitting) > 1 and white is not None:
+        misfits = [_misfit(each.responses, white) for each in fitting]
+        best, second = np.argsort(misfits)[:2]
+        if _CLEARLY_BETTER * misfits[best] < misfits[second]:
+            logger.info("The white reference fits the filters of %s.", fitting[best].name)
+            return fitting[best]
+    if len(fitting) > 1:
+        warn(
+            f"The calibration has the corrections {', '.join(each.name for each in fitting)}, for "
+            "different filters, and the first is used. Name the mounted one with correction=."
+        )
+    return fitting[0]
+
+
+def _misfit(responses: Spectra | None, white: np.ndarray) -> float:
+    """How far `white` lies from what any smooth lamp would give these bands."""
+    if responses is None or len(responses.names) != len(white):
+        return np.inf
+    grid = responses.wavelengths
+    lamps = np.vander((grid - grid.mean()) / np.ptp(grid), min(4, max(len(white) // 2, 1)))
+    shares = responses.at(grid) @ lamps / white[:, None]
+    return float(np.std(shares @ np.linalg.lstsq(shares, np.ones(len(white)))[0]))
+
+
+def _bands(frame: Mosaic | Cube) -> tuple[str, ...]:
+    if isinstance(frame, Mosaic):
+        return frame.require_cfa().bands
+    return frame.band_names or tuple(map(str, range(frame.data.shape[-1])))
