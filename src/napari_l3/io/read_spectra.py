@@ -9,6 +9,7 @@ import numpy as np
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.io.read import existing_path
+from napari_l3.io.readers.envi_library import is_envi_library, read_envi_library
 from napari_l3.io.readers.errors import HintNeeded, naming_damage
 from napari_l3.io.readers.limits import MAX_TABLE_BYTES
 from napari_l3.io.readers.table_cells import sheet_rows, text_rows
@@ -63,6 +64,8 @@ def read_spectra(
             signature, start = stream.read(10), peek_text(source)
         if not signature:
             raise L3Error(f"{source.name} is empty. Check that it was written and copied whole.")
+        if is_envi_library(source):
+            return read_envi_library(source, unit)
         if signature in (b"MATLAB 5.0", b"MATLAB 7.3") or source.suffix.lower() == ".mat":
             return _from_matlab(source, unit, curves_in, variable)
         if signature.startswith(b"PK\x03\x04"):

@@ -39,6 +39,8 @@ def make_record(frame: Mosaic | Cube) -> dict[str, Any]:
         "l3": made | (earlier if isinstance(earlier, dict) else {}),
     }
     head = _FORMAT.mark() | {"kind": type(frame).__name__.lower()}
+    if 1 in (leading := frame.data.shape[: -2 - isinstance(frame, Cube)]):
+        head["leading"] = leading  # OME-TIFF cannot tell an axis of length 1 from none.
     known = {name: value for name, value in facts.items() if value is not None}
     if not _SINCE_VERSION_2 & set(known):
         head["version"] = 1  # Which earlier releases open too.

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_l3.core.arrays import Array, as_image, is_dask
 from napari_l3.core.errors import L3Error
-from napari_l3.plugin.placement import BAND_LABEL, Placement, pixel_size_of, select_axes
+from napari_l3.plugin.placement import BAND_LABEL, Placement, place_facts, select_axes
 from napari_l3.processing.plan import Plan
 from napari_l3.sensor.frames import Cube, Mosaic, with_facts
 from napari_l3.tiling.lazy import as_lazy
@@ -94,8 +94,8 @@ def frame_from(
     origin = options.get("metadata", {}).get(ORIGIN_KEY)
     axis = _find_band_axis(levels[0], options, band_axis)
     cube = bool(options.get("rgb")) or axis is not None
-    place = _place_facts(_placement(options, axis)) if "scale" in options else {}
     known = origin.frame if isinstance(origin, Origin) and band_axis in (None, 0) else None
+    place = place_facts(_placement(options, axis), known) if "scale" in options else {}
     if known is not None and isinstance(known, Cube) == cube and origin.is_behind(levels[0]):
         return with_facts(known, **place)
     if options.get("rgb"):
@@ -138,9 +138,3 @@ def _find_band_axis(data: Array, options: Mapping[str, Any], given: int | None) 
 
 def _placement(options: Mapping[str, Any], band_axis: int | None) -> Placement:
     return select_axes(options, [n for n in range(len(options["scale"])) if n != band_axis])
-
-
-def _place_facts(placement: Placement) -> dict[str, Any]:
-    labels = placement.get("axis_labels", ())[:-2]
-    named = labels and all(label.isalpha() for label in labels)
-    return {"pixel_size": pixel_size_of(placement), "axes": labels if named else None}

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.leading_axes import time_and_depth
 from napari_l3.sensor.orientation import upright_matrix
 
 Placement: TypeAlias = dict[str, Any]
@@ -20,12 +21,19 @@ def frame_placement(frame: Mosaic | Cube) -> Placement:
     leading = len(frame.data.shape) - 2 - isinstance(frame, Cube)
     affine = np.eye(leading + 3)
     affine[-3:-1, -3:-1] = upright_matrix(frame.orientation)
-    return {
-        "scale": (*[1] * leading, *(frame.pixel_size or (1, frame.pixel_aspect))),
-        "units": (*["pixel"] * leading, *["um" if frame.pixel_size else "pixel"] * 2),
+    known = {"t": (frame.time_step, "s"), "z": (frame.z_step, "um")}
+    steps = [known[n] if n and known[n][0] else (1, "pixel") for n in time_and_depth(frame)]
+    placement: Placement = {
+        "scale": (*(step for step, _ in steps), *(frame.pixel_size or (1, frame.pixel_aspect))),
+        "units": (*(unit for _, unit in steps), *["um" if frame.pixel_size else "pixel"] * 2),
         "axis_labels": (*(frame.axes or (f"axis {n}" for n in range(leading))), "y", "x"),
         "affine": affine,
     }
+    if frame.translation and frame.pixel_size:
+        *depth, y, x = frame.translation
+        start = [depth[0] if depth and unit == "um" else 0.0 for _, unit in steps]
+        placement["translate"] = (*start, y, x)
+    return placement
 
 
 def with_band_axis(placement: Placement) -> Placement:
@@ -61,12 +69,43 @@ def magnified(placement: Placement, factor: int) -> Placement:
     return placement | {"scale": tuple(scale), "translate": tuple(translate)}
 
 
-def pixel_size_of(placement: Placement) -> tuple[float, float] | None:
-    """In micrometres, where the units of y and x are lengths."""
-    sizes = []
-    for scale, unit in zip(placement["scale"][-2:], placement.get("units", ())[-2:], strict=False):
-        if getattr(unit, "is_compatible_with", None) and unit.is_compatible_with("um"):
-            sizes.append(float(f"{(abs(scale) * unit).m_as('um'):.12g}"))
-        elif unit == "um":
-            sizes.append(abs(float(scale)))
-    return (sizes[0], sizes[1]) if len(sizes) == 2 else None
+def place_facts(placement: Placement, known: Mosaic | Cube | None = None) -> dict[str, Any]:
+    """What `placement` says about a frame, whose earlier facts are those of `known`.
+
+    Only axes whose unit is a length or a time say anything.
+    """
+    count, scale = len(placement["scale"]), np.abs(placement["scale"])
+    lengths, times = (_in_unit(scale, placement, unit) for unit in ("um", "s"))
+    labels = placement.get("axis_labels", ())[:-2]
+    named = bool(labels) and all(label.isalpha() for label in labels)
+    deep = [axis for axis in range(count - 2) if lengths[axis]]
+    deep = [axis for axis in deep if named and labels[axis].lower() == "z"] or deep[-1:]
+    timed = [axis for axis in range(count - 2) if times[axis]]
+    depth_first = (count, deep) == (4, [0]) or (count, timed) == (4, [1])
+    facts: dict[str, Any] = {
+        "pixel_size": tuple(lengths[-2:]) if all(lengths[-2:]) else None,
+        "z_step": lengths[deep[0]] if deep else None,
+        "time_step": times[timed[0]] if timed else None,
+        "axes": labels if named else ("z", "t") if depth_first else None,
+    }
+    if facts["pixel_size"]:
+        places = _in_unit(placement.get("translate", [0] * count), placement, "um")
+        earlier = (known.translation if known is not None else None) or ()
+        # A layer without an axis z leaves the frame's depth as it was.
+        depth = [places[deep[0]]] if deep and (places[deep[0]] or earlier[2:]) else earlier[:-2]
+        start = *depth, *places[-2:]
+        facts["translation"] = start if earlier or any(start) else None
+    return facts
+
+
+def _in_unit(values: Any, placement: Placement, wanted: str) -> list[float | None]:
+    """None on each axis that has another kind of unit. napari turns names into Pint's units."""
+
+    def convert(value: float, unit: Any) -> float | None:
+        if not hasattr(unit, "is_compatible_with"):
+            return value if unit == wanted else None
+        fits = unit.is_compatible_with(wanted)
+        return float(f"{(value * unit).m_as(wanted):.12g}") if fits else None
+
+    units = placement.get("units") or [None] * len(values)
+    return [convert(float(value), unit) for value, unit in zip(values, units, strict=True)]

@@ -22,6 +22,11 @@ _STEPS = {
 def upright(cube: Cube) -> Cube:
     """`cube` with its orientation applied, as a view."""
     transpose, down, right = _STEPS[cube.orientation]
+    if cube.orientation != 1:
+        sides = np.array(cube.data.shape[-3:-1])[:: -1 if transpose else 1]
+        back = upright_matrix(cube.orientation).T
+        corner = -back @ (sides * (np.array([down, right]) < 0))
+        cube = replace(cube, map_transform=_remapped(cube, back, corner), translation=None)
     if transpose:
         cube = replace(
             cube,
@@ -48,4 +53,15 @@ def with_square_pixels(cube: Cube) -> Cube:
     low, high = (np.take(cube.data, step(places).astype(int), axis) for step in (np.floor, np.ceil))
     share = (places % 1).astype(np.float32).reshape(-1, *[1] * (-axis - 1))
     size = cube.pixel_size and (min(cube.pixel_size),) * 2
+    back = np.diag([1, 1 / factor] if axis == -2 else [1 / factor, 1])
+    cube = replace(cube, map_transform=_remapped(cube, back, np.zeros(2)))
     return replace(cube, data=low + (high - low) * share, pixel_aspect=1.0, pixel_size=size)
+
+
+def _remapped(cube: Cube, back: np.ndarray, corner: np.ndarray) -> tuple[float, ...] | None:
+    """The map of new pixels (y, x) that lie at ``back @ (y, x) + corner`` in `cube`."""
+    if cube.map_transform is None:
+        return None
+    rows = np.reshape(cube.map_transform, (2, 3))
+    steps = rows[:, :0:-1]
+    return tuple(np.column_stack([rows[:, 0] + steps @ corner, (steps @ back)[:, ::-1]]).ravel())

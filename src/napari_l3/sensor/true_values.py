@@ -23,12 +23,17 @@ def is_scaled(frame: Frame) -> bool:
     return any(getattr(frame, name) is not None for name in UNSCALED)
 
 
-def marker_as_nan(values: Array, marker: Any) -> Array:
-    """NumPy or Dask `values` as float32, with NaN in place of `marker`."""
+def is_marker(values: Array, marker: Any) -> Array:
+    """Where NumPy or Dask `values` are the no-data value `marker`."""
     with np.errstate(over="ignore"):
         # A header gives the marker in decimals, of which a float32 holds only the nearest.
-        stored = values.dtype.type(marker) if values.dtype.kind == "f" else marker
-        return np.where(values == stored, np.float32(np.nan), values.astype(np.float32))
+        return values == (values.dtype.type(marker) if values.dtype.kind == "f" else marker)
+
+
+def marker_as_nan(values: Array, marker: Any) -> Array:
+    """`values` as float32, with NaN in place of `marker`."""
+    with np.errstate(over="ignore"):
+        return np.where(is_marker(values, marker), np.float32(np.nan), values.astype(np.float32))
 
 
 def scale_and_offset(frame: Frame) -> tuple[np.ndarray, np.ndarray]:

@@ -182,3 +182,33 @@ def test_real_headers(name, bands, listed, real_file):
     assert len(read_header(path)["wavelength"].split(",")) == listed
     with pytest.raises(l3.L3Error, match=f"in {bands} bands, but its data file is missing"):
         l3.read(path)
+
+
+@pytest.mark.parametrize("data", ["a.cal", "a.REF", "a.001", "a.cap"])
+def test_data_under_any_suffix(data, save, cube, tmp_path):
+    for other in "a.png", "a.dat", "a.sta":
+        (tmp_path / other).write_bytes(b"something else")
+    for path in save(data=data), tmp_path / data:
+        np.testing.assert_array_equal(l3.read(path).data, cube)
+
+
+@pytest.mark.parametrize("unit", ["Micrometers", "Unknown"])
+def test_what_the_values_mean_survives_an_export(unit, save, cube, tmp_path):
+    more = (
+        "fwhm = {0.01, 0.012, 0.014, 0.016, 0.02}\nbbl = {1, 0, 1, 1.0, 0}\ntint = 5.00\n"
+        "data gain values = {1, 2, 3, 4, 5}\ndata offset values = {7, 7, 7, 7, 7}\n"
+        "data ignore value = 0\nreflectance scale factor = 1e4\n"
+    )
+    frame = l3.read(save(micrometres(unit) + more))
+    np.testing.assert_array_equal(frame.data, cube)
+    assert (frame.bad_bands, frame.value_offset, frame.exposure) == ((1, 4), 7, 0.005)
+    l3.write(tmp_path / "b.hdr", frame)
+    image = envi.open(tmp_path / "b.hdr")
+    assert (image.bands.bandwidths, image.scale_factor) == ([10, 12, 14, 16, 20], 1e4)
+    assert (image.metadata["bbl"], image.metadata["data ignore value"]) == ([1, 0, 1, 1, 0], "0")
+    assert image.metadata["data gain values"] == list("12345")
+
+
+def test_gains_of_the_wrong_length_are_not_applied_silently(save, caplog):
+    assert l3.read(save(HEADER + "data gain values = {1, 2}\n")).value_scale is None
+    assert "'data gain values' of a.hdr does not hold 5 numbers" in caplog.text

@@ -12,29 +12,42 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.band_facts import bad_bands, one_or_each, to_numbers, widths_in_nm
 from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.companions import envi_header_of, siblings
 from napari_l3.io.readers.envi_header import DATA_TYPES, read_header, split_list
-from napari_l3.io.readers.errors import HintNeeded
+from napari_l3.io.readers.envi_map import MAP_KEYS, map_facts
+from napari_l3.io.readers.errors import HintNeeded, HoldsSpectra
 from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.limits import check_shape, check_unpacked
 from napari_l3.io.readers.stored import Stored
-from napari_l3.io.readers.units import to_nanometres, to_pixel_size
+from napari_l3.io.readers.units import positive, to_nanometres, to_pixel_size
 from napari_l3.io.record import RECORD_KEY
 
 logger = logging.getLogger(__name__)
 
 _AXES = {"bsq": ("band", "y", "x"), "bil": ("y", "band", "x"), "bip": ("y", "x", "band")}
 _DATA_SUFFIXES = "", ".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".bin", ".cube", ".hyspex"
-_NOTED = "description", "sensor type", "data ignore value", "reflectance scale factor", "map info"
+_SIDECAR_SUFFIXES = ".hdr", ".xml", ".json", ".sta", ".enp", ".ovr", ".aux", ".prj", ".log", ".txt"
+_PREVIEW_SUFFIXES = ".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"
+_NOTED = "description", "sensor type", "data ignore value", "reflectance scale factor", *MAP_KEYS
 
 
 def read(path: Path, *, byte_order: str | None = None, interleave: str | None = None) -> Stored:
     """The cube of a header or of its data file. Values stay as stored."""
-    header_path = path if path.suffix.lower() == ".hdr" else envi_header_of(path)
-    if header_path is None:
-        raise L3Error(f"{path.name} has no ENVI header. Put {path.stem}.hdr beside it.")
-    header = _Header(header_path)
+    header = Header.of(path)
+    if header.is_library():
+        raise HoldsSpectra.at(path)
+    path, data, axes = open_samples(path, header, byte_order, interleave)
+    record = unquote(header.text(RECORD_KEY))
+    return with_record(Stored(data, axes, header.facts()), path, record, scalable=True)
+
+
+def open_samples(
+    path: Path, header: "Header", byte_order: str | None = None, interleave: str | None = None
+) -> tuple[Path, Array, tuple[str, ...]]:
+    """The data file that goes with `path`, its samples, and their axes."""
+    header_path = header.path
     sides = {
         "y": header.whole("lines"),
         "x": header.whole("samples"),
@@ -59,12 +72,52 @@ def read(path: Path, *, byte_order: str | None = None, interleave: str | None = 
         if (size := path.stat().st_size) > needed:
             message = "%s holds %d bytes, but its header describes %d. The rest is left unread."
             logger.warning(message, path.name, size, needed)
-    return with_record(Stored(data, axes, header.facts()), path, unquote(header.text(RECORD_KEY)))
+    return path, data, axes
 
 
-class _Header:
+class Header:
+    """The entries of an ENVI header, and what they mean."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.entries = path, read_header(path)
+
+    @classmethod
+    def of(cls, path: Path) -> "Header":
+        """The header at `path`, or that of the data file there."""
+        header_path = path if path.suffix.lower() == ".hdr" else envi_header_of(path)
+        if header_path is None:
+            raise L3Error(f"{path.name} has no ENVI header. Put {path.stem}.hdr beside it.")
+        return cls(header_path)
+
+    def is_library(self) -> bool:
+        return "spectral library" in self.text("file type").lower()
+
+    def numbers(self, key: str, count: int | None = None) -> np.ndarray | None:
+        """The list under `key`, if it holds `count` numbers, or one for all."""
+        if not (items := re.findall(r"[^\s,;\"']+", self.text(key))):
+            return None
+        found = to_numbers(items)
+        if count is None or (found is not None and found.size in (1, count)):
+            return found
+        message = "The entry %r of %s does not hold %d numbers, so it is not applied. Correct it."
+        logger.warning(message, key, self.path.name, count)
+        return None
+
+    def number(self, key: str) -> float | None:
+        found = to_numbers([text]) if (text := self.text(key).partition(";")[0]) else None
+        if text and found is None:
+            logger.warning("The entry %r of %s is no number. Correct it.", key, self.path.name)
+        return None if found is None else found.item()
+
+    def value_facts(self, bands: int) -> dict[str, Any]:
+        """What the stored numbers mean."""
+        return {
+            "no_data": self.number("data ignore value"),
+            "value_scale": one_or_each(self.numbers("data gain values", bands)),
+            "value_offset": one_or_each(self.numbers("data offset values", bands)),
+            "reflectance_scale": positive(self.number("reflectance scale factor")),
+            "bad_bands": bad_bands(self.numbers("bbl", bands)),
+        }
 
     def text(self, key: str) -> str:
         return self.entries.get(key, "").strip("\"'")
@@ -103,11 +156,17 @@ class _Header:
     def facts(self) -> dict[str, Any]:
         names = self.entries.get("band names")
         noted = {key: self.entries[key] for key in _NOTED if self.entries.get(key)}
+        widths, unit = self.numbers("fwhm"), self.text("wavelength units")
         return {
             "wavelengths": self._wavelengths(),
             "band_names": split_list(names) if names else None,
             "pixel_size": self._pixel_size(),
+            "band_widths": widths_in_nm(widths, self.numbers("wavelength"), unit),
+            # Line scanners give it in milliseconds.
+            "exposure": positive(self.text("tint") or self.text("exposure(ms)"), 1e-3),
             "metadata": {"envi": noted} if noted else None,
+            **self.value_facts(self.whole("bands")),
+            **map_facts(self.entries),
         }
 
     def _wavelengths(self) -> np.ndarray | None:
@@ -142,6 +201,10 @@ class _Header:
 
 def _find_data(header: Path, needed: int, sides: dict[str, int]) -> Path:
     found = siblings(header, header.stem, _DATA_SUFFIXES)
+    if not any(path.stat().st_size == needed for path in found):
+        others = _namesakes(header)
+        exact = [path for path in others if path.stat().st_size == needed]
+        found = exact or found or [p for p in others if p.suffix.lower() not in _PREVIEW_SUFFIXES]
     if not found:
         raise L3Error(
             f"{header.name} describes {sides['y']}x{sides['x']} pixels in {sides['band']} bands, "
@@ -155,3 +218,15 @@ def _find_data(header: Path, needed: int, sides: dict[str, int]) -> Path:
         names = " and ".join(path.name for path in fitting)
         raise L3Error(f"{header.name} fits both {names}. Open the data file that you mean.")
     return fitting[0]
+
+
+def _namesakes(header: Path) -> list[Path]:
+    """The files that could be the header's data under any suffix, largest first."""
+    found = [
+        path
+        for path in header.parent.iterdir()
+        if header.stem in (path.stem, Path(path.stem).stem if path.suffix == ".gz" else None)
+        and path.suffix.lower() not in _SIDECAR_SUFFIXES
+        and path.is_file()
+    ]
+    return sorted(found, key=lambda path: (-path.stat().st_size, path.name))

@@ -85,6 +85,7 @@ FORMATS = {
         Format("lif", "Leica LIF", "lif"),
         Format("matlab", "MATLAB", "mat", _starts(b"MATLAB 5.0", b"MATLAB 7.3")),
         Format("hdf5", "HDF5", "h5 hdf5 hdf he5 nc nc4", _starts(b"\x89HDF\r\n\x1a\n")),
+        Format("netcdf", "classic NetCDF", "", _starts(b"CDF\x01", b"CDF\x02")),
         Format("envi", "ENVI", "hdr bil bip bsq"),
         Format("imec", "imec raw"),
         Format("zarr", "Zarr"),
@@ -130,7 +131,8 @@ def choose_format(path: Path, hints: Mapping[str, Any]) -> Format:
         raise HoldsSpectra.at(path)
     if by_suffix is None and imec_description_of(path):
         return FORMATS["imec"]
-    if by_suffix is None and envi_header_of(path):
+    # Some camera suffixes, such as .cap, are also given to the data of line scanners.
+    if by_suffix in (None, FORMATS["camera_raw"]) and envi_header_of(path):
         return FORMATS["envi"]
     if by_suffix in (None, FORMATS["hdf5"]):
         refuse_known_container(path)

@@ -7,10 +7,11 @@ import h5py
 import numpy as np
 
 from napari_l3.io.readers.binary import BinaryArray
+from napari_l3.io.readers.cf_facts import cf_facts, cf_labels, is_unsigned, unsigned_marker
 from napari_l3.io.readers.file_array import Box, FileArray
 from napari_l3.io.readers.limits import check_unpacked
 from napari_l3.io.readers.stored import Stored, name_axes
-from napari_l3.io.readers.units import to_pixel_size
+from napari_l3.io.readers.units import positive, to_pixel_size
 from napari_l3.io.readers.variables import (
     as_text,
     attribute_facts,
@@ -23,14 +24,14 @@ from napari_l3.io.readers.variables import (
 class _Dataset(FileArray):
     """The file is open only while a slice is read, so that others may write to it meanwhile."""
 
-    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
-        super().__init__(path, dataset.shape, dataset.dtype)
+    def __init__(self, path: Path, dataset: h5py.Dataset, dtype: str | None = None) -> None:
+        super().__init__(path, dataset.shape, dtype or dataset.dtype)
         check_unpacked(path, dataset.chunks or (), dataset.dtype)
         self.name = dataset.name
 
     def _read(self, box: Box) -> np.ndarray:
         with h5py.File(self.path, "r") as file:
-            return file[self.name][box]
+            return file[self.name][box].astype(self.dtype, copy=False)
 
 
 def read(path: Path, *, variable: str | None = None) -> Stored:
@@ -48,8 +49,25 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
             facts |= attribute_facts(owner.attrs)
         if np.size(sides := dataset.attrs.get("element_size_um", ())) > 1:
             facts["pixel_size"] = to_pixel_size(sides[-2], sides[-1], "um")
+            facts["z_step"] = positive(sides[-3]) if np.size(sides) > 2 else None
+
+        def find(name: str) -> tuple[np.ndarray, Any] | None:
+            """In the image's own group, or else in the only one that has such a name."""
+            beside = f"{dataset.parent.name}/{name}".strip("/")
+            paths = [each for each in datasets if each.rpartition("/")[2] == name]
+            other = file.get(paths[0] if len(paths) == 1 else beside) if name else None
+            if not isinstance(other, h5py.Dataset) or other.ndim > 1:
+                return None
+            check_unpacked(path, other.shape or (), other.dtype)
+            return other[()], other.attrs
+
         labels = axis_labels(dataset.attrs) or [_label(axis) for axis in dataset.dims]
-        return Stored(_array(path, dataset), name_axes(labels, dataset.ndim), facts)
+        facts |= cf_facts(dataset.attrs, labels, find)
+        data = _array(path, dataset)
+        if dataset.dtype.kind == "i" and is_unsigned(dataset.attrs):
+            data = _Dataset(path, dataset, f"u{dataset.dtype.itemsize}")
+            facts = unsigned_marker(facts, data.dtype)
+        return Stored(data, name_axes(cf_labels(labels), dataset.ndim), facts)
 
 
 def numeric_datasets(file: h5py.File) -> dict[str, h5py.Dataset]:

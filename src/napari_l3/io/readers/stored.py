@@ -233,8 +233,8 @@ def _fit_bands(known: dict[str, Any], path: Path, count: int) -> dict[str, Any]:
             f"{path.name} has {count} bands, past the limit of {MAX_BANDS:,}. Check band_axis=."
         )
     fitted = dict(known)
-    for name in ("wavelengths", "band_names", "band_widths"):
-        if name in known and len(known[name]) != count:
+    for name in ("wavelengths", "band_names", "band_widths", "value_scale", "value_offset"):
+        if np.ndim(known.get(name, 0)) and len(known[name]) != count:
             listed, what = len(fitted.pop(name)), name.replace("_", " ")
             message = "%s lists %d %s for %d bands, so they are left out. Give them with %s=."
             logger.warning(message, path.name, listed, what, count, name)

@@ -78,7 +78,7 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         record = notes.get(RECORD_KEY) if ome is None else ome.findtext(f".//M[@K='{RECORD_KEY}']")
         axes = _axes(series, stated="CFAPattern" in series.keyframe.tags or record is not None)
         stored = with_sample_facts(Stored(data, axes, facts, picture), path, file, index, ome)
-        return with_record(stored, path, record)
+        return with_record(stored, path, record, scalable=ome is None)
 
 
 def spans_files(path: Path) -> bool:

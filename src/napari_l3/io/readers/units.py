@@ -29,6 +29,18 @@ _RECIPROCAL = {
     "ghz": 299792458.0,
     "mhz": 299792458e3,
 }
+_SECONDS = {
+    **dict.fromkeys(("ps", "picosecond"), 1e-12),
+    **dict.fromkeys(("ns", "nanosecond"), 1e-9),
+    **dict.fromkeys(("us", "microsecond"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
+    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+    **dict.fromkeys(("d", "day"), 86400.0),
+}
+_UNEVEN = 0.05
+"""As a share of the step: allows for a clock's jitter and for float32, but not for a gap."""
 _PLAUSIBLE_NM = 100, 30000
 _IN_NAME = re.compile(
     r"(?<![\d.])(\d{1,6}(?:\.\d{1,20})?)[ _-]?(nm|[u\u00b5\u03bc]m)(?![a-z])", re.I
@@ -79,6 +91,35 @@ def to_pixel_size(
         for side, name in ((height, unit), (width, width_unit or unit))
     )
     return (height, width) if 0 < height < np.inf and 0 < width < np.inf else None
+
+
+def to_micrometres(length: object, unit: str | None) -> float | None:
+    """None where the number or its unit is unknown."""
+    return _converted(length, _NANOMETRES.get(_spelling(unit or ""), np.nan) / 1e3)
+
+
+def to_seconds(time: object, unit: str | None) -> float | None:
+    """None where the number or its unit is unknown."""
+    name = unicodedata.normalize("NFKC", unit or "").strip().lower().replace("\u03bc", "u")
+    return _converted(time, _SECONDS.get(name, _SECONDS.get(name.removesuffix("s"), np.nan)))
+
+
+def _converted(number: object, factor: float) -> float | None:
+    try:
+        value = float(str(number)) * factor
+    except ValueError:
+        return None
+    # Fifteen digits drop the rounding error of the product.
+    return (value if factor == 1 else float(f"{value:.15g}")) if np.isfinite(value) else None
+
+
+def even_step(positions: Sequence[float | None] | np.ndarray) -> float | None:
+    """The step between `positions`, if all are known and evenly spaced."""
+    values = np.array(positions, float)
+    if values.size < 2 or not np.isfinite(values).all():
+        return None
+    step = float(values[-1] - values[0]) / (values.size - 1)
+    return step if step and np.abs(np.diff(values) - step).max() <= _UNEVEN * abs(step) else None
 
 
 def wavelength_in(name: str) -> re.Match[str] | None:

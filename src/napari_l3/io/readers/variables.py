@@ -72,6 +72,10 @@ def choose_image(path: Path, names: list[str], variable: str | None) -> int:
     )
 
 
+def is_wavelength_name(name: str) -> bool:
+    return _WAVELENGTHS.fullmatch(name) is not None
+
+
 def wavelength_names(shapes: Shapes, shape: tuple[int, ...]) -> list[str]:
     """The vectors that are named like wavelengths and as long as an axis of `shape`."""
     return [
@@ -119,6 +123,8 @@ def axis_labels(attributes: Mapping[str, Any]) -> list[str] | None:
 
 
 def as_text(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.size == 1:  # How NetCDF stores text past ASCII.
+        value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

@@ -1,5 +1,6 @@
 """Zarr arrays and groups, in versions 2 and 3, with OME-NGFF's axes, scales and channels."""
 
+import base64
 from collections.abc import Iterator
 from itertools import islice, product
 from pathlib import Path
@@ -9,12 +10,13 @@ import numpy as np
 import zarr
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.cf_facts import cf_facts, cf_labels
 from napari_l3.io.readers.errors import HintNeeded, damaged
 from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray
 from napari_l3.io.readers.limits import MAX_HEADER_BYTES, check_text_size, check_unpacked
 from napari_l3.io.readers.stored import Stored, name_axes
-from napari_l3.io.readers.units import to_pixel_size
+from napari_l3.io.readers.units import positive, to_micrometres, to_pixel_size, to_seconds
 from napari_l3.io.readers.variables import (
     attribute_facts,
     axis_labels,
@@ -81,7 +83,27 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
             shapes, name, lambda other: (members[other][...], members[other].attrs.get("units"))
         )
     labels = getattr(array.metadata, "dimension_names", None) or axis_labels(array.attrs)
-    return Stored(_Chunks(path, array), name_axes(labels, array.ndim), facts)
+
+    def find(other: str) -> tuple[np.ndarray, Any] | None:
+        found = members.get(f"{name.rpartition('/')[0]}/{other}".strip("/")) if other else None
+        if found is None or found.ndim > 1:
+            return None
+        check_unpacked(path, found.shape, found.dtype)
+        return found[...], dict(found.attrs)
+
+    facts |= cf_facts(_cf_attributes(array), labels, find)
+    return Stored(_Chunks(path, array), name_axes(cf_labels(labels), array.ndim), facts)
+
+
+def _cf_attributes(array: Any) -> dict[str, Any]:
+    """xarray keeps ``_FillValue`` as Zarr 2's fill value, and a float's as base64 in Zarr 3."""
+    attributes = dict(array.attrs)
+    if isinstance(marker := attributes.get("_FillValue"), str) and marker.endswith("="):
+        attributes["_FillValue"] = np.frombuffer(base64.b64decode(marker), "<f8")
+    elif "_ARRAY_DIMENSIONS" in attributes and array.fill_value:
+        # Zarr's own default is 0, which is no sign that zeros are missing.
+        attributes.setdefault("_FillValue", array.fill_value)
+    return attributes
 
 
 def _ome(group: Any) -> dict[str, Any]:
@@ -118,12 +140,28 @@ def _read_multiscale(path: Path, group: Any) -> Stored:
     channels = ome.get("omero", {}).get("channels", [])
     if channels and all(channel.get("label") for channel in channels):
         facts["band_names"] = [channel["label"] for channel in channels]
-    scale = np.ones(data.ndim)
-    for owner in (image, image["datasets"][0]):
+    scale, shift = np.ones(data.ndim), np.zeros(data.ndim)
+    for owner in (image["datasets"][0], image):
         for step in owner.get("coordinateTransformations") or []:
             scale *= step.get("scale", 1)
+            shift = shift * step.get("scale", 1) + step.get("translation", 0)
     if names is not None:
-        y, x = map(names.index, "yx")
-        units = axes[y].get("unit") or "", axes[x].get("unit")
-        facts["pixel_size"] = to_pixel_size(scale[y], scale[x], *units)
+        facts |= _place_facts(axes, names, scale, shift)
     return with_record(Stored(data, names, facts), path, group.attrs.get(RECORD_KEY))
+
+
+def _place_facts(
+    axes: list[dict], names: tuple[str, ...], scale: np.ndarray, shift: np.ndarray
+) -> dict[str, Any]:
+    """An axis without a unit tells nothing."""
+    units = [axis.get("unit") or "" for axis in axes]
+    y, x = map(names.index, "yx")
+    facts: dict[str, Any] = {"pixel_size": to_pixel_size(scale[y], scale[x], units[y], units[x])}
+    start = [to_micrometres(shift[axis], units[axis]) for axis in (y, x)]
+    for axis, name in enumerate(names):
+        if name == "z" and (step := positive(to_micrometres(abs(scale[axis]), units[axis]))):
+            facts["z_step"] = step
+            start.insert(0, to_micrometres(shift[axis], units[axis]))
+        elif name == "t" or axes[axis].get("type") == "time":
+            facts["time_step"] = positive(to_seconds(scale[axis], units[axis]))
+    return facts | {"translation": start if any(start) and None not in start else None}

@@ -15,6 +15,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.io.record import make_record
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.leading_axes import time_and_depth
 from napari_l3.tiling.computed import Computed
 from napari_l3.tiling.regions import CHUNK, fit_chunk
 
@@ -52,14 +53,26 @@ class Job:
     @property
     def wavelengths(self) -> list[float] | None:
         """One for each stored band, which those of a mosaic are not."""
-        known = self.frame.wavelengths
-        return known.tolist() if self.image.cube and known is not None else None
+        return self.by_band("wavelengths")
+
+    def by_band(self, name: str) -> list[float] | None:
+        """The frame's fact `name` for each stored band, if it is known for those."""
+        fact = getattr(self.frame, name)
+        if fact is None or (np.ndim(fact) and not self.image.cube):
+            return None
+        return np.broadcast_to(fact, self.bands).tolist()
+
+    @property
+    def good_bands(self) -> list[int] | None:
+        """1 for a good band and 0 for a bad one, if there are bad ones."""
+        bad = self.frame.bad_bands if self.image.cube else None
+        return [int(band not in bad) for band in range(self.bands)] if bad else None
 
     @property
     def band_names(self) -> list[str] | None:
         """Without the characters that XML or a line of text cannot hold."""
         names = getattr(self.frame, "band_names", None)
-        return names and [_UNPRINTABLE.sub(" ", name) for name in names]
+        return names and list(map(printable, names))
 
     @property
     def is_rgb(self) -> bool:
@@ -97,9 +110,7 @@ class Job:
                 f"OME files have only time and z beside y, x and the bands, so cannot hold the "
                 f"shape {self.image.shape}. Write a plain .tif."
             )
-        names = [name.lower() for name in self.frame.axes or ()]
-        depth_first = names[:1] == ["z"] or names[1:] in (["t"], ["time"])
-        return ("zt" if depth_first else "tz")[:count]
+        return "".join(time_and_depth(self.frame))
 
     def require_one_plane(self, format_name: str) -> None:
         if math.prod(self.image.leading) > 1:
@@ -119,3 +130,13 @@ def has_rgb_bands(frame: Mosaic | Cube) -> bool:
 def number_text(value: float) -> str:
     """The shortest text that reads back as `value`."""
     return np.format_float_positional(value, trim="-")
+
+
+def exact_text(value: float) -> str:
+    """As `number_text`, but with an exponent for a no-data value such as -3.4e38."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def printable(name: str) -> str:
+    """`name` without the characters that XML or a line of text cannot hold."""
+    return _UNPRINTABLE.sub(" ", name)

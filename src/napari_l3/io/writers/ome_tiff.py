@@ -86,6 +86,10 @@ def _ome_xml(job: Job, samples: int, pages: int) -> bytes:
     facts = {f"Size{axis}": str(size) for axis, size in sizes.items()}
     for axis, size in zip("YX", job.frame.pixel_size or (), strict=False):
         facts |= {f"PhysicalSize{axis}": number_text(size), f"PhysicalSize{axis}Unit": "\u00b5m"}
+    if job.frame.z_step:
+        facts |= {"PhysicalSizeZ": number_text(job.frame.z_step), "PhysicalSizeZUnit": "\u00b5m"}
+    if job.frame.time_step:
+        facts |= {"TimeIncrement": number_text(job.frame.time_step), "TimeIncrementUnit": "s"}
     root = Element("OME", xmlns=_SCHEMA, Creator=SOFTWARE)
     entry = SubElement(root, "Image", ID="Image:0")
     pixels = SubElement(
@@ -109,8 +113,19 @@ def _ome_xml(job: Job, samples: int, pages: int) -> bytes:
             channel.set("EmissionWavelength", number_text(wavelengths[band]))
             channel.set("EmissionWavelengthUnit", "nm")
     SubElement(pixels, "TiffData", IFD="0", PlaneCount=str(pages))
+    if first := _first_plane(job):
+        SubElement(pixels, "Plane", first, TheZ="0", TheT="0", TheC="0")
     SubElement(entry, "AnnotationRef", ID="Annotation:0")
     notes = SubElement(root, "StructuredAnnotations")
     note = SubElement(notes, "MapAnnotation", ID="Annotation:0", Namespace=RECORD_KEY)
     SubElement(SubElement(note, "Value"), "M", K=RECORD_KEY).text = job.record_text
     return b'<?xml version="1.0" encoding="UTF-8"?>' + tostring(root)
+
+
+def _first_plane(job: Job) -> dict[str, str]:
+    facts: dict[str, str] = {}
+    for axis, place in zip("XYZ", (job.frame.translation or ())[::-1], strict=False):
+        facts |= {f"Position{axis}": number_text(place), f"Position{axis}Unit": "\u00b5m"}
+    if job.frame.exposure:
+        facts |= {"ExposureTime": number_text(job.frame.exposure), "ExposureTimeUnit": "s"}
+    return facts

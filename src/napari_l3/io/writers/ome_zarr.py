@@ -11,6 +11,7 @@ from napari_l3.io.writers.job import Job, number_text
 from napari_l3.io.writers.journal import resumable_folder
 from napari_l3.io.writers.pyramid import fill_pyramid, level_shapes
 from napari_l3.io.writers.stores import Level
+from napari_l3.sensor.true_values import has_marker, marker_as_nan
 from napari_l3.tiling.computed import Index, Region
 
 _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
@@ -66,16 +67,24 @@ class _Level(Level):
 
 
 def _attributes(job: Job, stored: str, levels: list[_Level]) -> dict[str, Any]:
-    axes = [{"name": axis, "type": _AXIS_TYPES[axis]} for axis in stored]
-    if job.frame.pixel_size:
-        axes[-2:] = [axis | {"unit": "micrometer"} for axis in axes[-2:]]
-    size, others = np.array(job.frame.pixel_size or (1, 1), float), len(stored) - 2
+    frame = job.frame
+    known = {"t": frame.time_step, "z": frame.z_step}
+    known |= zip("yx", frame.pixel_size or (), strict=False)
+    axes = [
+        {"name": axis, "type": _AXIS_TYPES[axis]}
+        | ({"unit": "second" if axis == "t" else "micrometer"} if known.get(axis) else {})
+        for axis in stored
+    ]
+    # A shift means nothing on an axis that has no unit.
+    places = dict(zip("xyz", (frame.translation or ())[::-1], strict=False))
+    start = np.array([places.get(axis, 0.0) if known.get(axis) else 0.0 for axis in stored])
+    size = np.array([known.get(axis) or 1.0 for axis in stored])
     datasets = []
     for number in range(len(levels)):
-        scale = size * 2**number
+        scale = size * [2**number if axis in "yx" else 1 for axis in stored]
         steps: list[dict] = [
-            {"type": "scale", "scale": [1.0] * others + scale.tolist()},
-            {"type": "translation", "translation": [0.0] * others + ((scale - size) / 2).tolist()},
+            {"type": "scale", "scale": scale.tolist()},
+            {"type": "translation", "translation": (start + (scale - size) / 2).tolist()},
         ]
         datasets.append({"path": str(number), "coordinateTransformations": steps})
     name = job.target.name.partition(".")[0]
@@ -94,6 +103,8 @@ def _channels(job: Job, coarsest: _Level) -> list[dict[str, Any]]:
     middle = tuple(length // 2 for length in coarsest.leading)
     rows, columns = (slice(0, length, -(-length // 128)) for length in coarsest.plane)
     sample = coarsest.read(middle, (rows, columns))
+    if has_marker(job.frame):
+        sample = marker_as_nan(sample, job.frame.no_data)
     sample = sample[np.isfinite(sample)]
     low, high = float(sample.min(initial=0)), float(sample.max(initial=0))
     if not job.frame.linear:

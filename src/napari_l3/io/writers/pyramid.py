@@ -10,11 +10,14 @@ import numpy as np
 from napari_l3.core.cast import cast
 from napari_l3.io.writers.job import Job
 from napari_l3.io.writers.stores import Level
+from napari_l3.io.writers.values import cast_marking
+from napari_l3.sensor.true_values import has_marker, is_marker
 from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.regions import halved_shapes
 from napari_l3.tiling.stream_blocks import list_blocks, stream_blocks
 
 _COARSEST_SIDE = 512
+"""The coarsest level fits in one tile."""
 _SHRINKING_COST = 0.5
 """The time for a pixel of a coarse level, over that for one of level 0."""
 
@@ -30,7 +33,8 @@ def fill_pyramid(
 ) -> None:
     """Write all blocks but the first `done`. `note` hears how many are stored, without a gap."""
     steps = [(job.image, levels[0], job.block(job.tile))]
-    steps += [(_Halved(above, level), level, job.tile) for above, level in pairwise(levels)]
+    marker = job.frame.no_data if has_marker(job.frame) else None
+    steps += [(_Halved(above, level, marker), level, job.tile) for above, level in pairwise(levels)]
     costs = np.array([math.prod(level.shape) for level in levels], float)
     costs[1:] *= _SHRINKING_COST
     ends = np.cumsum([0, *costs]) / np.cumsum(costs)[-1]
@@ -47,11 +51,11 @@ def fill_pyramid(
 
 
 class _Halved(Computed):
-    """Means of 2x2 pixels. Missing ones, as NaN or past the edge, are left out."""
+    """Means of 2x2 pixels. Missing ones, as NaN, `marker` or past the edge, are left out."""
 
-    def __init__(self, above: Level, like: Level) -> None:
+    def __init__(self, above: Level, like: Level, marker: float | None) -> None:
         super().__init__(like.shape, like.dtype, like.cube)
-        self.above = above
+        self.above, self.marker = above, marker
 
     def read(self, index: Index, region: Region) -> np.ndarray:
         rows, columns = (
@@ -61,12 +65,16 @@ class _Halved(Computed):
         block = self.above.read(index, (rows, columns))
         if any(odd := [length % 2 for length in block.shape[:2]]):
             block = np.pad(block, [(0, n) for n in (*odd, 0)[: block.ndim]], mode="edge")
+        if self.marker is not None:
+            block = np.where(is_marker(block, self.marker), np.nan, block)
         with np.errstate(all="ignore"):
             means = _sum_squares(block) / 4
             if block.dtype.kind == "f" and np.isnan(means).any():
                 known = ~np.isnan(block)
                 means = _sum_squares(np.where(known, block, 0)) / _sum_squares(known)
-        return cast(means, self.dtype)
+        if self.marker is None:
+            return cast(means, self.dtype)
+        return cast_marking(means, self.dtype, self.marker)
 
 
 def _sum_squares(block: np.ndarray) -> np.ndarray:

@@ -9,23 +9,29 @@ import numpy as np
 import tifffile
 
 from napari_l3.core.atomic import atomic_file
+from napari_l3.io.readers.geotiff_tags import geo_extratags
 from napari_l3.io.record import RECORD_KEY, SOFTWARE
-from napari_l3.io.writers.job import Job, number_text
+from napari_l3.io.writers.job import Job, exact_text, number_text
 from napari_l3.io.writers.stores import check_space, copy_image, put_flat
+from napari_l3.sensor.true_values import is_scaled, scale_and_offset
 from napari_l3.tiling.computed import Index, Region
 
 _CLASSIC_BYTES = 2**31
 """Some programs take the offsets of a classic TIFF for signed."""
 _STRIP_BYTES = 1 << 18
-_ORIENTATION, _GDAL_METADATA = 274, 42112
+"""Small strips keep it cheap for other programs to read a few rows."""
+_ORIENTATION, _GDAL_METADATA, _GDAL_NO_DATA = 274, 42112, 42113
 
 
 def write(job: Job) -> None:
     image = job.image
     check_space(job)
     tags: list[tuple] = [(_ORIENTATION, "H", 1, job.frame.orientation, False)]
-    if job.band_names or job.wavelengths:
-        tags.append((_GDAL_METADATA, "s", 0, _gdal_metadata(job), True))
+    if len(notes := _gdal_metadata(job)):
+        tags.append((_GDAL_METADATA, "s", 0, ElementTree.tostring(notes), True))
+    if job.frame.no_data is not None:
+        tags.append((_GDAL_NO_DATA, "s", 0, exact_text(job.frame.no_data), True))
+    tags += geo_extratags(job.frame)
     letters = job.time_and_depth().upper() if job.frame.axes and len(image.leading) < 3 else ""
     axes = letters.ljust(len(image.leading), "Q") + "YX" + "S" * image.cube
     with atomic_file(job.target, overwrite=job.overwrite) as path:
@@ -61,7 +67,7 @@ def page_options(job: Job, shrink: int = 1) -> dict[str, Any]:
     return {"software": SOFTWARE, "resolution": (width, height), "resolutionunit": "CENTIMETER"}
 
 
-def _gdal_metadata(job: Job) -> bytes:
+def _gdal_metadata(job: Job) -> ElementTree.Element:
     root = ElementTree.Element("GDALMetadata")
 
     def add(band: int, name: str, text: str, **more: str) -> None:
@@ -75,4 +81,13 @@ def _gdal_metadata(job: Job) -> bytes:
     for band, wavelength in enumerate(job.wavelengths or ()):
         add(band, "wavelength", number_text(wavelength))
         add(band, "wavelength_units", "Nanometers")
-    return ElementTree.tostring(root)
+    for band, width in enumerate(job.by_band("band_widths") or ()):
+        add(band, "FWHM_UM", number_text(width / 1e3), domain="IMAGERY")
+    for band, good in enumerate(job.good_bands or ()):
+        add(band, "bbl", str(good))
+    scaling = scale_and_offset(job.frame)
+    if is_scaled(job.frame) and (job.image.cube or not any(map(np.ndim, scaling))):
+        for role, values in zip(("scale", "offset"), scaling, strict=True):
+            for band, value in enumerate(np.broadcast_to(values, job.bands)):
+                add(band, role.upper(), exact_text(value), role=role)
+    return root

@@ -11,6 +11,7 @@ from napari_l3.core.cast import cast
 from napari_l3.core.errors import L3Error
 from napari_l3.io.writers.targets import OutputFormat
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.true_values import has_marker, is_marker, is_scaled, marker_as_nan
 from napari_l3.tiling.computed import Computed
 from napari_l3.tiling.crops import sample_crops
 from napari_l3.tiling.regions import as_computed, map_pixels
@@ -51,8 +52,10 @@ def stored_values(
     if rescale is None and image.dtype.kind == "f" and (stored is None or stored.kind != "f"):
         rescale = (peak := _peak(frame)) < _UNIT_PEAK
     if stored is None:
-        wide = image.dtype.kind != "f" and image.dtype.itemsize > 1
-        narrow = rescale or (not wide and (peak or _peak(frame)) < _BYTE_PEAK)
+        floats = image.dtype.kind == "f"
+        narrow = rescale or (
+            (peak or _peak(frame)) < _BYTE_PEAK if floats else image.dtype.itemsize == 1
+        )
         stored = np.dtype(np.uint8 if narrow else np.uint16)
     gain = 1.0
     if rescale and stored.kind != "f":
@@ -62,11 +65,48 @@ def stored_values(
         if frame.linear and frame.white_level is not None:
             _logger.info("The values are multiplied by %g to fill %s.", gain, stored)
         frame = replace(frame, white_level=top, black_level=black)
+        if is_scaled(frame):
+            scale = 1 if frame.value_scale is None else frame.value_scale
+            frame = replace(frame, value_scale=scale / gain)
     if stored == image.dtype and gain == 1:
         return frame, image
-    return frame, map_pixels(
-        partial(cast, dtype=stored, gain=gain), image, image.band_shape, stored
-    )
+    convert = partial(cast, dtype=stored, gain=gain)
+    if frame.no_data is not None:
+        marker = _marker(frame, stored, gain)
+        convert = partial(_recast, old=frame.no_data, dtype=stored, marker=marker, gain=gain)
+        frame = replace(frame, no_data=marker)
+    return frame, map_pixels(convert, image, image.band_shape, stored)
+
+
+def cast_marking(values: np.ndarray, dtype: np.dtype, marker: float, gain: float = 1) -> np.ndarray:
+    """`cast`, with `marker` for NaN. An integer that would be taken for it moves by one."""
+    result = np.array(cast(values, dtype, gain))
+    missing = np.isnan(values)
+    if dtype.kind != "f" and (taken := result == marker).any():
+        result[taken] = int(marker) + (1 if marker < np.iinfo(dtype).max else -1)
+    if missing.any():
+        with np.errstate(over="ignore"):
+            result[missing] = marker
+    return result
+
+
+def _recast(
+    values: np.ndarray, old: float, dtype: np.dtype, marker: float, gain: float
+) -> np.ndarray:
+    return cast_marking(np.where(is_marker(values, old), np.nan, values), dtype, marker, gain)
+
+
+def _marker(frame: Mosaic | Cube, dtype: np.dtype, gain: float) -> float:
+    """The frame's no-data value if `dtype` holds it, or else the one least likely to be met."""
+    own = float(frame.no_data or 0)
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return own if float(dtype.type(own)) == own else np.nan
+    # A float holds no integer past 2**53 exactly.
+    low, high = max(np.iinfo(dtype).min, -(2**53)), min(np.iinfo(dtype).max, 2**53)
+    if gain == 1 and own.is_integer() and low <= own <= high:
+        return own
+    return high if dtype.kind == "u" and frame.linear else low
 
 
 def _peak(frame: Mosaic | Cube) -> float:
@@ -76,4 +116,6 @@ def _peak(frame: Mosaic | Cube) -> float:
     values = frame.data
     if not isinstance(values, np.ndarray) or isinstance(values, np.memmap):
         values = sample_crops(values, cube=isinstance(frame, Cube), side=48)
+    if has_marker(frame):
+        values = marker_as_nan(values, frame.no_data)
     return float(np.max(values, where=np.isfinite(values), initial=0))
