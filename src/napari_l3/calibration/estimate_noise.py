@@ -28,10 +28,28 @@ def resolve_noise(noise: NoiseChoice, survey: Survey) -> NoiseModel | None:
 def estimate_noise(
     frame: Frames, cfa: CFA | str | None = None, *, dark: Frames | None = None
 ) -> NoiseModel:
-    """The sensor's read noise and gain, in the frame's units.
+    """Estimate the read noise and the gain of a sensor.
 
-    From any one frame; or, given `dark` frames, more exactly from repeated exposures of a flat
-    field or still scene in `frame`. Differences between repeats then cancel fixed patterns.
+    Parameters
+    ----------
+    frame : Mosaic, array or path; a list of them; or a folder
+        Any one frame; or, with `dark`, repeated exposures of a flat field or a still scene.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+    dark : frames, optional
+        Repeated dark frames. They make the estimate more exact, since differences between repeats
+        cancel fixed patterns.
+
+    Returns
+    -------
+    NoiseModel
+        In the units of the frame.
+
+    Examples
+    --------
+    >>> frame = l3.NoiseModel(read_sigma=5).add_to(np.full((256, 256), 100))
+    >>> round(float(l3.estimate_noise(frame, "RGGB").variance(100)) ** 0.5)
+    5
     """
     mosaics = [named_mosaic(each, cfa) for each in open_frames(frame)]
     if dark is None:

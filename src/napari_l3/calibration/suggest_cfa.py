@@ -18,9 +18,24 @@ _FAINTEST = 0.02
 
 
 def suggest_cfa(frame: Mosaic | Array) -> str | None:
-    """A guess at the CFA from the pattern in the pixels, such as "4x4"; None if there is none.
+    """Guess the CFA from the pattern in the pixels. Periods up to 8 are tried.
 
-    Periods up to 8 are tried. "RGGB" may as well be BGGR, and "GRBG" may be GBRG.
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+
+    Returns
+    -------
+    str or None
+        A CFA such as "4x4", or None if no pattern shows. "RGGB" may as well be BGGR, and "GRBG" may
+        be GBRG.
+
+    Examples
+    --------
+    >>> frame = l3.NoiseModel(1).add_to(np.tile([[50, 90], [90, 30]], (64, 64)))
+    >>> l3.suggest_cfa(frame)
+    'RGGB'
     """
     data = frame.data if isinstance(frame, Mosaic) else as_image(frame)
     return suggest_from_crops(sample_crops(data, (2, 2)))

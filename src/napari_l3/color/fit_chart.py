@@ -69,8 +69,18 @@ def fit_chart(
         One linear image of the evenly lit chart.
     corners : (4, 2) array
         The (y, x) of the centres of the four corner patches, in any order.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
     reflectances : Spectra, optional
         Of the patches, row by row in `columns` columns. By default the ColorChecker's.
+    columns : int
+        The patches in a row of the chart.
+
+    Returns
+    -------
+    ChartFit
+        It has the `white_balance`, the `color_matrix`, and each patch's remaining error `delta_e`
+        and place in `centers`. Its `correct(frame)` gives a frame those colours.
 
     Examples
     --------

@@ -8,7 +8,16 @@ _LIBRARY = "napari_l3", "functools", "contextlib", "dataclasses"
 
 
 class L3Error(Exception):
-    """Base of every error that a user can cause. Its message names the cause and the cure."""
+    """Base of every error that a user can cause. Its message names the cause and the cure.
+
+    Examples
+    --------
+    >>> try:
+    ...     l3.NoiseModel(read_sigma=-1)
+    ... except l3.L3Error as error:
+    ...     print(error)
+    The noise's read_sigma is -1. Give a finite number, 0 or more.
+    """
 
 
 class L3Warning(UserWarning):

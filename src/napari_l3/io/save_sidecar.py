@@ -12,10 +12,30 @@ from napari_l3.io.sidecar import write_sidecar
 def save_sidecar(
     path: PathLike, *, folder: bool = False, overwrite: bool = False, **hints: Any
 ) -> Path:
-    """Save `hints` so that `read` needs none for `path`, and return the sidecar's path.
+    """Save hints beside a file, so that `read` needs none for it.
 
-    With `folder` they serve every file beside it that has its suffix and no sidecar of its own.
-    Hints with which `path` does not open are refused.
+    Parameters
+    ----------
+    path : str or Path
+        The image file.
+    folder : bool
+        Let the hints serve every file beside it that has its suffix and no sidecar of its own.
+    overwrite : bool
+        Whether to replace an existing sidecar.
+    **hints
+        As for `read`. Hints with which `path` does not open are refused.
+
+    Returns
+    -------
+    Path
+        The sidecar.
+
+    Examples
+    --------
+    >>> np.save("frame.npy", np.arange(24).reshape(4, 6))
+    >>> sidecar = l3.save_sidecar("frame.npy", cfa="GRBG")
+    >>> l3.read("frame.npy").cfa
+    <CFA GRBG>
     """
     read(path, **{**hints, "sidecar": False, "lazy": True})
     return write_sidecar(

@@ -27,7 +27,7 @@ _EYE = (
 """For each opponent channel, Gaussians: their full width at half height in degrees, and weight."""
 _SIGMA_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))
 _DEGREES_WIDE = 20
-"""The default viewing angle: about that of a picture 20 cm wide at arm's length."""
+"""The default viewing angle of a whole image, as in Lansel 2011, 3.5."""
 
 
 def delta_e(

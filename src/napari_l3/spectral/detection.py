@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.metrics.spectral_scores import angles_between
 from napari_l3.sensor.frames import Cube
@@ -14,11 +14,28 @@ from napari_l3.spectral.pixels import Pixels
 
 def detect(
     cube: Cube | Array, target: Spectra | Array, *, progress: Progress | None = silent
-) -> Array:
-    """The angle in degrees ``(..., y, x)`` from each pixel's spectrum to `target`.
+) -> Result:
+    """The spectral angle from each pixel to a target.
 
-    Small angles mark the target's material, however brightly it is lit (Lansel 2011, 3.6). Of
-    several targets ``(curve, band)``, the nearest counts. Black pixels give 90.
+    Small angles mark the target's material, however brightly it is lit.
+
+    Parameters
+    ----------
+    cube : Cube or (..., band) array
+        The image. Lazy data gives lazy Dask.
+    target : Spectra, (band,) or (curve, band) array
+        Of several targets, the nearest counts.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x) array
+        In degrees. Black pixels give 90.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 3.6.
 
     Examples
     --------

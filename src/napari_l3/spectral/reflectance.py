@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
@@ -37,7 +37,7 @@ def estimate_reflectance(
     precomputed: bool | None = None,
     leave_out: bool = False,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """The reflectance ``(..., wavelength)`` behind each measurement, as float32.
 
     Parameters
@@ -54,6 +54,10 @@ def estimate_reflectance(
         the samples by their likelihood. "local" fits a filter to the nearest `neighbors`.
     noise : NoiseModel or None
         For measurements in other units, or with read noise.
+    neighbors : int
+        The samples to which "local" fits each filter.
+    components : int, optional
+        The principal components of "pca".
     scale_invariant : bool
         Let brightness not affect the estimate's shape, for scenes that are lit unevenly.
     precomputed : bool, optional
@@ -61,6 +65,18 @@ def estimate_reflectance(
         50,000 measurements.
     leave_out : bool
         For cross-validation: measurement i is of sample i, and is estimated without it.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., wavelength) float32 array
+        At the wavelengths of `reflectances`.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Sections 4.4 to
+    4.6.
 
     Examples
     --------
@@ -107,10 +123,26 @@ def estimate_reflectance(
     return estimates
 
 
-def split_reflectance(reflectance: Cube | Array, response: Spectra | Array) -> tuple[Array, Array]:
-    """The part of `reflectance` ``(..., wavelength)`` that a camera sees, and the rest (4.3).
+def split_reflectance(
+    reflectance: Cube | Array, response: Spectra | Array
+) -> tuple[Result, Result]:
+    """Split reflectances into the part that a camera sees, and the rest.
 
-    The two add up to it, and the second gives no signal.
+    Parameters
+    ----------
+    reflectance : Cube or (..., wavelength) array
+        The spectra to split.
+    response : Spectra or (band, wavelength) array
+        The response of each band of the camera.
+
+    Returns
+    -------
+    visible, invisible : (..., wavelength) array
+        They add up to `reflectance`, and the second gives no signal.
+
+    References
+    ----------
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 4.3.
 
     Examples
     --------

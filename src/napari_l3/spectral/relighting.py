@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
@@ -26,7 +26,7 @@ def relight(
     wavelengths: ArrayLike | None = None,
     output: str = "srgb",
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """`cube` as it would look under `illuminant`, with no white balance.
 
     Parameters
@@ -40,6 +40,13 @@ def relight(
     output : str
         "srgb" for display; "xyz", where white has Y = 1; or "spectra" of radiance. All lights
         are scaled to a mean power of 1 over the bands.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., 3) or (..., wavelength) array
+        The `output`. Lazy data gives lazy Dask.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice, warn
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.compiler import kernel
@@ -29,7 +29,7 @@ def unmix(
     constraint: str = "nonnegative",
     return_residual: bool = False,
     progress: Progress | None = silent,
-) -> Array | tuple[Array, Array]:
+) -> Result | tuple[Result, Result]:
     """The amounts ``(..., spectrum)`` of `spectra` that best add up to each pixel, as float32.
 
     Parameters

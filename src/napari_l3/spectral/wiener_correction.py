@@ -57,8 +57,7 @@ def estimate_correction(
 
     References
     ----------
-    Pratt and Mancill, 1976, "Spectral estimation techniques for the spectral calibration of a
-    color image scanner", the Wiener estimate.
+    Lansel (2011). Local Linear Learned Method for Image and Reflectance Estimation. Section 4.5.
 
     Examples
     --------

@@ -34,10 +34,20 @@ _LIBRARY_ERRORS = (
 class HintNeeded(L3Error):
     """The file is ambiguous, or does not fit the hints.
 
+    Parameters
+    ----------
+    message : str
+        What is missing or does not fit.
+
     Attributes
     ----------
     candidates : list of dict
         Sets of hints to try over those given, likeliest first.
+
+    Examples
+    --------
+    >>> print(l3.HintNeeded("The size is unknown.", [{"width": 640}]).candidates)
+    [{'width': 640}]
     """
 
     def __init__(self, message: str, candidates: Iterable[dict[str, Any]] = ()) -> None:

@@ -44,6 +44,8 @@ def calibrate_dispersion(
     ----------
     image : cube ``(..., y, x, band)``, or mosaic ``(..., y, x)`` with `cfa`
         Of dots or beads, dark or bright, or of any detailed scene. Leading axes are averaged.
+    cfa : CFA or str, optional
+        The filter pattern of a plain array that is a mosaic.
     reference : int, optional
         The band that stays in place. By default the middle one, or a CFA's most frequent.
     method : {"auto", "dots", "registration"}
@@ -53,6 +55,13 @@ def calibrate_dispersion(
         band; or a thin-plate spline for each. Cross-validation sets degrees and smoothing.
     max_shift : float
         The largest shift to look for, in pixels.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    Dispersion
+        The shifts, with the error that the fit leaves.
 
     Raises
     ------

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.restoration.aberration.basis import SpectralBasis
@@ -43,14 +43,17 @@ def correct_aberration(
     noise: NoiseChoice = "auto",
     workers: int | None = None,
     progress: Progress | None = silent,
-) -> Array:
-    """Demosaic `frame` ``(..., y, x)`` and undo its lens's `dispersion`.
-
-    The result is float32 ``(..., y, x, band)``, less the black level and in the input's units.
-    NumPy gives NumPy; Dask and other lazy arrays give lazy Dask.
+) -> Result:
+    """Demosaic a frame, and undo the lateral chromatic aberration of its lens.
 
     Parameters
     ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    dispersion : Dispersion
+        The calibration of the lens.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
     method : {"auto", "warp", "zones", "joint"} or JointSolver
         L3 and then resampling; L3 filters trained for each zone of the field; or a solution
         through the model of lens and sensor. "auto" takes zones for up to eight bands, and the
@@ -63,6 +66,16 @@ def correct_aberration(
         spectrum has the value that it gives in the most sensitive band.
     noise : "auto", None or NoiseModel
         What L3 removes, as in `demosaic`.
+    workers : int, optional
+        Threads for NumPy data; by default one for each core.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x, band) float32 array
+        The bands of the CFA, in the units of the input less the black level. NumPy data gives
+        NumPy, and lazy data gives lazy Dask.
 
     Examples
     --------

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from napari_l3.core.archive import ArchiveFormat
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
@@ -44,15 +44,25 @@ class Dispersion:
         Points weigh as they do in the fit: outliers not at all, and uncertain ones less.
     description : str
         What was measured, and the model chosen.
+
+    Examples
+    --------
+    >>> grid = np.full((2, 2, 2, 2), [(0, 0), (0, 2)])  # The second band lies 2 px to the right.
+    >>> l3.restoration.Dispersion(grid, (8, 12))
+    <Dispersion of 2 bands, up to 2.00 px: given shifts>
     """
 
     grid: np.ndarray
     shape: tuple[int, int]
     _: KW_ONLY
-    wavelengths: Any = None
+    wavelengths: np.ndarray | None = None
     reference: int | None = None
-    residuals: Any = None
+    residuals: np.ndarray | None = None
     description: str = "given shifts"
+
+    if TYPE_CHECKING:
+        # Arguments may be lists, which become the arrays that are annotated.
+        def __init__(self, grid: ArrayLike, shape: tuple[int, ...], **facts: Any) -> None: ...
 
     def __post_init__(self) -> None:
         grid = np.array(self.grid, np.float32)
@@ -83,16 +93,49 @@ class Dispersion:
         return None if self.residuals is None else float(self.residuals.max())
 
     def shifts(self, points: ArrayLike) -> np.ndarray:
-        """Each band's (y, x) shift ``(..., band, 2)`` at `points` ``(..., 2)`` of the reference."""
+        """The shift of each band at some points.
+
+        Parameters
+        ----------
+        points : (..., 2) array
+            The (y, x) of the points in the reference band.
+
+        Returns
+        -------
+        (..., band, 2) array
+            The (y, x) shifts in pixels.
+
+        Examples
+        --------
+        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (1, 2)), (8, 12))
+        >>> lens.shifts([3, 4]).round(3).tolist()
+        [[1.0, 2.0]]
+        """
         points = np.asarray(points, float)
         if points.shape[-1:] != (2,):
             raise L3Error(f"The points have shape {points.shape}. Give (y, x) on the last axis.")
         return np.stack([field.at(points) for field in fields_of(self)], axis=-2)
 
     def vectors(self, band: int | None = None, *, count: int = 15) -> np.ndarray:
-        """Data for a napari Vectors layer, ``(arrow, 2, 2)``: each arrow's start, then its shift.
+        """The shifts as arrows, for a napari Vectors layer.
 
-        There are `count` x `count` arrows for `band`, or for each band in turn.
+        Parameters
+        ----------
+        band : int, optional
+            The band to show. By default each comes in turn.
+        count : int
+            The arrows along each side of the frame.
+
+        Returns
+        -------
+        (arrow, 2, 2) array
+            The start of each arrow, and then its shift.
+
+        Examples
+        --------
+        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (1, 2)), (8, 12))
+        >>> lens.vectors(count=2)[-1].round(3).tolist()
+        [[7.0, 11.0], [1.0, 2.0]]
         """
         starts = node_points(self.shape, count).reshape(-1, 2)
         shifts = self.shifts(starts).swapaxes(0, 1)
@@ -101,11 +144,30 @@ class Dispersion:
 
     def correct(
         self, cube: Cube | Array, *, workers: int | None = None, progress: Progress | None = silent
-    ) -> Array:
-        """`cube` ``(..., y, x, band)`` with every band resampled onto the reference, as float32.
+    ) -> Result:
+        """Resample every band of an image onto the reference band.
 
-        NumPy gives NumPy, on `workers` threads; Dask and other lazy arrays give lazy Dask.
-        Levels and units are unchanged.
+        Parameters
+        ----------
+        cube : Cube or (..., y, x, band) array
+            The image. NumPy data gives NumPy, and lazy data gives lazy Dask.
+        workers : int, optional
+            Threads for NumPy data; by default one for each core.
+        progress : callable, optional
+            Receives the fraction done.
+
+        Returns
+        -------
+        (..., y, x, band) float32 array
+            With its levels and units unchanged.
+
+        Examples
+        --------
+        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (0, 2)), (8, 12))
+        >>> image = np.zeros((8, 12, 1))
+        >>> image[4, 7] = 1
+        >>> int(lens.correct(image)[4].argmax())
+        5
         """
         if isinstance(cube, Mosaic):
             raise L3Error("This is a raw mosaic. Pass it to `correct_aberration`.")
@@ -114,13 +176,50 @@ class Dispersion:
         return map_tiles(operation, cube.data, workers=workers, progress=progress)
 
     def crop(self, origin: tuple[int, int], shape: tuple[int, int]) -> Dispersion:
-        """The calibration of the part of the frame that starts at `origin` and has `shape`."""
+        """The calibration of a part of the frame.
+
+        Parameters
+        ----------
+        origin : (int, int)
+            The (y, x) at which the part starts.
+        shape : (int, int)
+            Its height and width.
+
+        Returns
+        -------
+        Dispersion
+            For images of that part.
+
+        Examples
+        --------
+        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (1, 2)), (8, 12))
+        >>> lens.crop((2, 2), (4, 6)).shape
+        (4, 6)
+        """
         if np.min(origin) < 0 or (np.add(origin, shape) > self.shape).any():
             raise L3Error(f"{shape} pixels from {origin} leave the frame. Stay in {self.shape}.")
         return replace(self, grid=self.shifts(node_points(shape) + origin), shape=shape)
 
     def at(self, wavelengths: ArrayLike) -> Dispersion:
-        """The calibration for bands at `wavelengths`. Past the measured ones it stays constant."""
+        """The calibration for other bands.
+
+        Parameters
+        ----------
+        wavelengths : (band,) array
+            In nm. Past the measured ones, the shifts stay constant.
+
+        Returns
+        -------
+        Dispersion
+            With shifts that are interpolated between the measured bands.
+
+        Examples
+        --------
+        >>> grid = np.full((2, 2, 2, 2), [(0, 0), (0, 2)])
+        >>> lens = l3.restoration.Dispersion(grid, (8, 12), wavelengths=[500, 600])
+        >>> lens.at([550]).grid[0, 0].tolist()
+        [[0.0, 1.0]]
+        """
         if self.wavelengths is None or not np.ptp(self.wavelengths):
             raise L3Error("This calibration has no wavelengths. Calibrate a Cube that has them.")
         known, first = np.unique(self.wavelengths, return_index=True)
@@ -130,7 +229,19 @@ class Dispersion:
         return Dispersion(grid, self.shape, wavelengths=wanted, description=self.description)
 
     def save(self, path: PathLike) -> None:
-        """Write a ``.l3d`` file, atomically. An existing file is replaced."""
+        """Write the calibration to a file, atomically.
+
+        Parameters
+        ----------
+        path : str or Path
+            The ``.l3d`` file. An existing one is replaced.
+
+        Examples
+        --------
+        >>> l3.restoration.Dispersion(np.ones((2, 2, 3, 2)), (8, 12)).save("lens.l3d")
+        >>> l3.restoration.load_dispersion("lens.l3d").bands
+        3
+        """
         header = {name: getattr(self, name) for name in ("shape", "reference", "description")}
         arrays = {name: value for name, value in vars(self).items() if name not in header}
         _FORMAT.save(path, header, {name: a for name, a in arrays.items() if a is not None})
@@ -175,7 +286,24 @@ def matched_to(dispersion: Dispersion, frame: Frame) -> Dispersion:
 
 
 def load_dispersion(path: PathLike) -> Dispersion:
-    """Read a calibration. A damaged file, or one from a newer release, raises `L3Error`."""
+    """Open a calibration that `Dispersion.save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        A ``.l3d`` file. A damaged one, or one from a newer release, raises `L3Error`.
+
+    Returns
+    -------
+    Dispersion
+        The calibration.
+
+    Examples
+    --------
+    >>> l3.restoration.Dispersion(np.ones((2, 2, 3, 2)), (8, 12)).save("saved.l3d")
+    >>> l3.restoration.load_dispersion("saved.l3d").shape
+    (8, 12)
+    """
 
     def build(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Dispersion:
         return Dispersion(

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from napari_l3.core.arrays import Array
+import numpy as np
+
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.restoration.aberration.priors import PRIORS
 
@@ -40,7 +41,7 @@ class JointSolver:
 
     priors: Sequence[str] = ("laplacian-l2", "mixed-l1")
     weights: str | Sequence[float] = "simulated"
-    truth: Array | None = None
+    truth: np.ndarray | None = None
     nonnegative: bool = True
     iterations: int = 20
     control_bands: int | None = None

@@ -31,8 +31,17 @@ def relative_sensitivities(
     frames : mosaics
         One for each wavelength: any scene in that narrow light. Only smooth parts below the
         white level are used.
+    wavelengths : (frame,) array
+        The wavelength of each frame's light, in nm.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
     reference : int, optional
         The band that counts as 1 at every wavelength. By default the bands sum to 1.
+
+    Returns
+    -------
+    Spectra
+        One curve for each band.
 
     Examples
     --------

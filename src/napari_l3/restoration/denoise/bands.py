@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.arrays import Array, as_image
+from napari_l3.core.arrays import Array, Result, as_image
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
@@ -34,7 +34,7 @@ def denoise_bands(
     guide: int | Array | None = None,
     white_level: float | None = None,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """Remove noise that is independent between bands and pixels, which demosaicked noise is not.
 
     Parameters
@@ -55,6 +55,8 @@ def denoise_bands(
         A band, or a cleaner image of the same scene.
     white_level : float, optional
         Clipped samples stay as they are.
+    progress : callable, optional
+        Receives the fraction done.
 
     Returns
     -------

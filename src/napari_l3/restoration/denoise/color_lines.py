@@ -39,7 +39,18 @@ class ColorLines(NamedTuple):
 
 
 def color_lines(cube: Cube | Array) -> ColorLines:
-    """Fit lines to the colours in a spread-out sample of `cube` ``(..., y, x, band)``.
+    """Fit lines to the colours of an image, to see how its bands vary together.
+
+    Parameters
+    ----------
+    cube : Cube or (..., y, x, band) array
+        The image, of which a spread-out sample is used.
+
+    Returns
+    -------
+    ColorLines
+        It has the `share` of blocks that one line explains, the slopes between bands in
+        `block_slopes` and `detail_slopes`, and a sample of the `detail` to plot.
 
     Examples
     --------

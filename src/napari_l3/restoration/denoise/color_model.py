@@ -55,12 +55,21 @@ def fit_color_model(
 
     Parameters
     ----------
+    cube : Cube or (..., y, x, band) array
+        The image to split.
     form : "additive" or "multiplicative"
     threshold : float, optional
         Neighbours that differ by this much lie across an edge. By default 16% of the range.
         Too small a value gives a perfect fit that means nothing.
     white_level : float, optional
         Pixels near a clipped sample bypass the model.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    ColorModel
+        It has the edge-aware `mean`, the `shared` detail, the `fitted` image and the `residual`.
 
     Examples
     --------

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.progress import Progress, silent
 from napari_l3.restoration.denoise.pca import mosaic_operation
 from napari_l3.restoration.denoise.source import Source
@@ -21,11 +21,26 @@ def denoise_mosaic(
     noise: NoiseChoice = "auto",
     white_level: float | None = None,
     progress: Progress | None = silent,
-) -> Array:
-    """A raw mosaic of any CFA with less noise, by local principal components.
+) -> Result:
+    """Denoise a raw mosaic of any CFA, by local principal components.
 
-    The result is a float32 mosaic ``(..., y, x)`` less the black level; demosaic it with
-    ``noise=None``. The options are those of `demosaic`, and clipped samples stay as they are.
+    Parameters
+    ----------
+    frame : Mosaic or (..., y, x) array
+        The raw frame.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
+    noise : "auto", None or NoiseModel
+        The noise to remove: estimated from the frame, none, or as given.
+    white_level : float, optional
+        The value at which the sensor clips. Clipped samples stay as they are.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x) float32 array
+        The mosaic less its black level. Demosaic it with ``noise=None``.
 
     Examples
     --------

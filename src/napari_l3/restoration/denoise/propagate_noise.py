@@ -10,10 +10,23 @@ from napari_l3.sensor.noise_model import NoiseModel
 def propagate_noise(
     signal: ArrayLike, matrix: ArrayLike, *, noise: NoiseModel, gains: ArrayLike = 1.0
 ) -> np.ndarray:
-    """The covariance ``(..., output, output)`` of the noise in ``matrix @ (gains * signal)``.
+    """The covariance of the noise in ``matrix @ (gains * signal)``.
 
-    `signal` is ``(..., band)`` as the sensor records it, less the black level, and `matrix` is
-    ``(output, band)``. The bands' noise must be independent.
+    Parameters
+    ----------
+    signal : (..., band) array
+        As the sensor records it, less the black level.
+    matrix : (output, band) array
+        For example a colour matrix.
+    noise : NoiseModel
+        The noise of the sensor, which must be independent between bands.
+    gains : float or (band,) array
+        For example a white balance.
+
+    Returns
+    -------
+    (..., output, output) array
+        The covariance of the outputs.
 
     Examples
     --------

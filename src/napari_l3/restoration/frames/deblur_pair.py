@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, optimize, signal
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent, stage
@@ -37,22 +37,36 @@ def deblur_pair(
     radius: int = 10,
     white_level: float | None = None,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """One sharp and clean image from two linear cubes ``(y, x, band)`` of a still scene.
 
     Parameters
     ----------
+    blurred, sharp : Cube or (y, x, band) array
+        The long exposure, and the short and noisy one.
     sigma : float, one float a band, NoiseModel or "auto"
         The noise of `sharp`, in its own units.
     radius : int
         How far the blur, and any shift between the two, reaches. It is the same everywhere.
     white_level : float, optional
         Where `blurred` clips, only `sharp` is used.
+    progress : callable, optional
+        Receives the fraction done.
 
     Returns
     -------
     (y, x, band) float32 array
         In the units of `blurred` less its black level, and aligned with `sharp`.
+
+    Examples
+    --------
+    >>> from scipy import ndimage
+    >>> scene = np.random.default_rng(0).uniform(50, 150, (12, 12, 3)).repeat(8, 0).repeat(8, 1)
+    >>> blurred, sharp = ndimage.uniform_filter1d(scene, 5, 1), l3.NoiseModel(8).add_to(scene)
+    >>> both = l3.restoration.deblur_pair(blurred, sharp, 8)
+    >>> errors = [l3.metrics.rmse(scene, each) for each in (both, blurred, sharp)]
+    >>> errors[0] < min(errors[1:])
+    True
     """
     progress = as_progress(progress)
     check_number("radius", radius, 1, 24, whole=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
@@ -47,7 +47,7 @@ def merge_exposures(
     reference: int | None = None,
     bloom: int = 0,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """One image of high dynamic range from aligned frames, each weighted by its inverse variance.
 
     Parameters
@@ -61,6 +61,8 @@ def merge_exposures(
         Samples from here on are ignored. By default the frames' own, or where values pile up.
     noise : NoiseModel or "auto"
         Of one frame as stored. Otherwise, and for encoded frames, it is estimated.
+    black_level : float or array, optional
+        The value that no light gives. By default it is that of the frames.
     linear : bool
         False for gamma-encoded frames, which are merged as luminance and chrominance.
     deghost : bool
@@ -69,6 +71,8 @@ def merge_exposures(
         By default the shortest exposure, which clips least.
     bloom : int
         Also ignore samples within this many pixels of a clipped one.
+    progress : callable, optional
+        Receives the fraction done.
 
     Returns
     -------
@@ -103,8 +107,31 @@ def find_motion(
     linear: bool | None = None,
     reference: int | None = None,
     progress: Progress | None = silent,
-) -> Array:
-    """Where `merge_exposures` leaves out a frame because of motion, as booleans ``(..., y, x)``."""
+) -> Result:
+    """Where `merge_exposures` leaves out a frame because of motion.
+
+    Parameters
+    ----------
+    frames : list of images, or one stack with the frames on its first axis
+        The aligned exposures.
+    exposures, white_level, noise, black_level, linear, reference
+        As for `merge_exposures`.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x) bool array
+        True where a frame differs from the reference by more than its noise.
+
+    Examples
+    --------
+    >>> short, long = np.full((32, 32), 100.0), np.full((32, 32), 200.0)
+    >>> long[8:16, 8:16] = 600
+    >>> options = {"white_level": 1000, "noise": l3.NoiseModel(2)}
+    >>> l3.restoration.find_motion([short, long], [1, 2], **options)[12, [12, 28]].tolist()
+    [True, False]
+    """
     stack = Stack.of(frames, white_level=white_level, black_level=black_level, linear=linear)
     merge = _plan(stack, exposures, noise, reference)
     operation = merge.operation(merge.motion, stack, None, dtype=bool)
@@ -115,6 +142,18 @@ def estimate_exposures(
     frames: Frames, *, white_level: float | None = None, black_level: ArrayLike | None = None
 ) -> np.ndarray:
     """The exposure of each of the linear `frames`, relative to the shortest.
+
+    Parameters
+    ----------
+    frames : list of images, or one stack with the frames on its first axis
+        The aligned exposures.
+    white_level, black_level
+        As for `merge_exposures`.
+
+    Returns
+    -------
+    (frame,) array
+        The exposures, of which the shortest is 1.
 
     Examples
     --------

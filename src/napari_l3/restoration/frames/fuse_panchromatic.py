@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, optimize
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
@@ -31,7 +31,7 @@ def fuse_panchromatic(
     smoothing: float = 1.5,
     register: bool = False,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """The colours of `cube` with the detail of a `panchromatic` image ``(..., y, x)``.
 
     The mix of bands that best matches the panchromatic image is fitted, so its exposure may
@@ -39,10 +39,16 @@ def fuse_panchromatic(
 
     Parameters
     ----------
+    cube : Cube or (..., y, x, band) array
+        The image that gives the colours.
+    panchromatic : Mosaic or (..., y, x) array
+        The image that gives the detail.
     smoothing : float
         The standard deviation in pixels of a blur that first calms the colours' noise.
     register : bool
         Measure and undo a shift, as of a separate exposure.
+    progress : callable, optional
+        Receives the fraction done.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.arrays import Array, round_up
+from napari_l3.core.arrays import Array, Result, round_up
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent, stage
@@ -66,7 +66,7 @@ def merge_burst(
     noise: NoiseChoice = "auto",
     reference: int = 0,
     progress: Progress | None = silent,
-) -> Array:
+) -> Result:
     """Demosaic, denoise and super-resolve equally exposed mosaics of one scene, all at once.
 
     Where a frame shows something else than the `reference` frame, it is left out.
@@ -75,6 +75,8 @@ def merge_burst(
     ----------
     frames : list of mosaics, or one stack with the frames on its first axis
         NumPy data gives NumPy, and lazy data gives lazy Dask.
+    cfa : CFA or str, optional
+        The filter pattern. It is needed unless the frame knows it.
     method : "auto", "l3" or "regularized"
         Learn filters whose patches span the frames, or solve for the scene. By default the
         first for a CFA of 2x2 and up to 16 frames, and else the second.
@@ -86,6 +88,10 @@ def merge_burst(
         The standard deviation of a Gaussian blur to undo, in the sensor's pixels.
     noise : "auto", None or NoiseModel
         Of one frame.
+    reference : int
+        The frame with which the result is aligned.
+    progress : callable, optional
+        Receives the fraction done.
 
     Returns
     -------

@@ -32,6 +32,17 @@ def register_frames(
     Mosaics are compared as they are, in an image from which their CFA cancels. Brightness may
     differ. Rotation is not measured, and shifts should stay below 100 pixels.
 
+    Parameters
+    ----------
+    frames : list of images, or one stack with the frames on its first axis
+        The frames to compare.
+    cfa : CFA or str, optional
+        The filter pattern of plain arrays that are mosaics.
+    reference : int
+        The frame from which the shifts count.
+    progress : callable, optional
+        Receives the fraction done.
+
     Returns
     -------
     (frame, 2) array

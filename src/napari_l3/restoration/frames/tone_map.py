@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
 from napari_l3.restoration.denoise.source import TINY, as_cube
@@ -23,11 +23,25 @@ _WIDEST_RANGE = 1e8
 
 def tone_map(
     cube: Cube | Array, *, contrast: float = 100.0, progress: Progress | None = silent
-) -> Array:
+) -> Result:
     """An sRGB-encoded picture in 0..1 of linear, white-balanced RGB ``(..., y, x, 3)``.
 
     The histogram of log luminance is equalised onto a display of this `contrast`, but no
     contrast is ever raised. Colours that the display lacks lose saturation and keep their hue.
+
+    Parameters
+    ----------
+    cube : Cube or (..., y, x, 3) array
+        Linear, white-balanced RGB.
+    contrast : float
+        The ratio of the brightest to the darkest luminance of the display.
+    progress : callable, optional
+        Receives the fraction done.
+
+    Returns
+    -------
+    (..., y, x, 3) array
+        Gamma-encoded sRGB from 0 to 1.
 
     Examples
     --------
