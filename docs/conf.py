@@ -68,7 +68,8 @@ def write_reference():
     REFERENCE.mkdir()
     members = (getattr(napari_l3, name) for name in napari_l3.__all__)
     index = heading("Functions and classes", "=")
-    index += "The examples assume ``import numpy as np`` and ``import napari_l3 as l3``.\n\n"
+    index += "The examples assume ``import numpy as np`` and ``import napari_l3 as l3``.\n"
+    index += "Where one leaves out the prefix, ``demosaic`` stands for ``l3.demosaic``.\n\n"
     index += ".. toctree::\n   :maxdepth: 1\n\n"
     for package in [napari_l3, *filter(inspect.ismodule, members)]:
         index += f"   {package.__name__}\n"

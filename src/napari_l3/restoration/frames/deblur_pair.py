@@ -63,7 +63,7 @@ def deblur_pair(
     >>> from scipy import ndimage
     >>> scene = np.random.default_rng(0).uniform(50, 150, (12, 12, 3)).repeat(8, 0).repeat(8, 1)
     >>> blurred, sharp = ndimage.uniform_filter1d(scene, 5, 1), l3.NoiseModel(8).add_to(scene)
-    >>> both = l3.restoration.deblur_pair(blurred, sharp, 8)
+    >>> both = l3.restoration.deblur_pair(blurred, sharp, 8, radius=4)
     >>> errors = [l3.metrics.rmse(scene, each) for each in (both, blurred, sharp)]
     >>> errors[0] < min(errors[1:])
     True
