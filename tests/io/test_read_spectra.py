@@ -156,3 +156,54 @@ def test_real_files(name, shape, first, gaps, real_file, caplog):
     spectra = l3.read_spectra(real_file(f"spectra/*/{name}"))
     assert (spectra.values.shape, spectra.names[0]) == (shape, first)
     assert (np.isnan(spectra.values).sum(), caplog.text) == (gaps, "")
+
+
+TWO_CURVES = {
+    "stacked": "nm,R\n400,0.1\n500,0.3\n\nnm,G\n510,0.5\n600,0.6\n700,0.2",
+    "stacked under titles": "R\nnm,value\n400,0.1\n500,0.3\nG\nnm,value\n700,0.2\n600,0.6\n510,0.5",
+    "stacked under comments": "# R\n500 0.3\n400 0.1\n\n# G\n510 0.5\n600 0.6\n700 0.2",
+    "stacked in two units": "nm;R\n400;0,1\n500;0,3\nµm;G\n0,51;0,5\n0,6;0,6\n0,7;0,2",
+    "stacked rows": "nm,400,500\nR,0.1,0.3\n\nnm,510,600,700\nG,0.5,0.6,0.2",
+    "pairs": "nm,R,nm,G\n400,0.1,510,0.5\n500,0.3,600,0.6\n,,700,0.2",
+    "pairs apart": "R_nm,R,,G_nm,G\n400,0.1,,510,0.5\n500,0.3,,600,0.6\n,,,700,0.2",
+    "pairs under titles": "R,,G,\nX,Y,X,Y\n400,0.1,510,0.5\n500,0.3,600,0.6\n,,700,0.2",
+    "pairs with titles only": "R,,G,\n400,0.1,510,0.5\n500,0.3,600,0.6\n,,700,0.2",
+}
+
+
+@pytest.mark.parametrize("layout", TWO_CURVES)
+def test_curves_with_wavelengths_of_their_own(layout, tmp_path):
+    (tmp_path / "a.csv").write_text(TWO_CURVES[layout], encoding="utf-8")
+    spectra = l3.read_spectra(tmp_path / "a.csv")
+    assert (spectra.names, spectra.wavelengths.tolist()) == (("R", "G"), [400, 500, 510, 600, 700])
+    expected = [[0.1, 0.3, np.nan, np.nan, np.nan], [np.nan, np.nan, 0.5, 0.6, 0.2]]
+    np.testing.assert_array_equal(spectra.values, expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "band,wavelength,value\nR,400,0.1\nG,400,450\nR,500,0.3\nG,500,520",
+        "nm,R\n400,0.1\n500,0.3\nnm,G\n400,450\n500,520",
+        "nm,R,G (W/nm),\n400,0.1,450,\n500,0.3,520,",
+    ],
+)
+def test_curves_on_the_same_wavelengths(text, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    spectra = l3.read_spectra(tmp_path / "a.csv")
+    assert spectra.values.tolist() == [[0.1, 0.3], [450, 520]]
+    assert [name[0] for name in spectra.names] == ["R", "G"]
+
+
+def test_a_header_on_each_page_continues_the_table(tmp_path):
+    (tmp_path / "a.csv").write_text("nm,R\n400,1\n500,3\nPage 2\nnm,R\n600,5\n700,6")
+    assert l3.read_spectra(tmp_path / "a.csv").values.tolist() == [[1, 3, 5, 6]]
+
+
+def test_a_table_of_very_many_curves(rng, tmp_path):
+    values = rng.random((22000, 2)).round(4)
+    header = ",".join(["nm", *(f"c{n}" for n in range(len(values)))])
+    np.savetxt(
+        tmp_path / "a.csv", np.vstack([[400, 500], values]).T, "%g", ",", header=header, comments=""
+    )
+    np.testing.assert_array_equal(l3.read_spectra(tmp_path / "a.csv").values, values)

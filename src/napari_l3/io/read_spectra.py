@@ -13,7 +13,7 @@ from napari_l3.io.readers.envi_library import is_envi_library, read_envi_library
 from napari_l3.io.readers.errors import HintNeeded, naming_damage
 from napari_l3.io.readers.limits import MAX_TABLE_BYTES
 from napari_l3.io.readers.table_cells import sheet_rows, text_rows
-from napari_l3.io.readers.table_curves import find_curves
+from napari_l3.io.readers.table_layouts import find_all_curves
 from napari_l3.io.readers.text import peek_text, read_text
 from napari_l3.io.readers.units import is_spectral_unit, to_nanometres
 from napari_l3.io.readers.variables import wavelength_names
@@ -78,7 +78,7 @@ def read_spectra(
             from napari_l3.io.read_calibration import read_calibration
 
             return read_calibration(source).spectra
-        return find_curves(text_rows(source), source.name, unit, curves_in)
+        return find_all_curves(text_rows(source), source.name, unit, curves_in)
 
 
 def _choose(path: Path, names: list[str], variable: str | None) -> str:
@@ -107,7 +107,7 @@ def _from_workbook(
     found, problems = {}, []
     for title, rows in sheets.items():
         try:
-            found[title] = find_curves(rows, f"sheet {title!r} of {path.name}", unit, curves_in)
+            found[title] = find_all_curves(rows, f"sheet {title!r} of {path.name}", unit, curves_in)
         except L3Error as error:
             problems.append((len(rows), title, error))
     # A sheet of notes is short; a long one that fails may be the one meant.
