@@ -136,7 +136,6 @@ def _colour(raw: Any, channels: list[int]) -> dict[str, Any]:
         matrix = balanced_to_srgb(from_xyz)
     elif not matrix.any() and channels == [0, 1, 2] and (own := built_in_matrix(raw)) is not None:
         matrix = own
-        matrix = balanced_to_srgb(from_xyz)
     return {
         "white_balance": gains / gains.min() if gains.min() > 0 else None,
         "color_matrix": matrix if matrix.any() else None,
