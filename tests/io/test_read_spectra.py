@@ -85,7 +85,7 @@ def test_missing_values(save):
         (CLEAN.replace(".", ","), "more values than"),
         ("400 1 2\n500 3\n600 4 5", "line 2 has fewer"),
         ("nm\ta\n400\t1,250\n500\t2,500", "may be decimal"),
-        ("wl,a,wl,b\n400,1,410,2\n500,1,510,2", "several columns of wavelengths"),
+        ("wl,wl,a,b\n400,410,1,2\n500,510,1,2", "several columns of wavelengths"),
         ("index,a\n1,0.5\n2,0.7\n3,0.2", "from 1 to 3"),
         ("only words", "no spectra"),
         ("", "empty"),

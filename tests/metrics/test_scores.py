@@ -65,3 +65,15 @@ def test_scores_take_cubes_and_stacks(photo):
 def test_colour_scores_need_three_bands():
     with pytest.raises(L3Error, match="XYZ"):
         metrics.delta_e(np.ones((4, 4, 5)), np.ones((4, 4, 5)))
+
+
+def test_psnr_of_counts_needs_their_peak(rng):
+    counts = rng.uniform(-5, 4200, (8, 9, 3))
+    with pytest.raises(L3Error, match="peak="):
+        metrics.color_psnr(counts, counts)
+    assert metrics.color_psnr(counts, counts, peak=4095) == np.inf
+    inside = counts.clip(100, 3900)
+    assert metrics.color_psnr(inside, inside + 40, peak=4000) == pytest.approx(40)
+    inside[0, 0, 0] = np.inf
+    with pytest.raises(L3Error, match="finite"):
+        metrics.color_psnr(inside, counts, peak=4095)

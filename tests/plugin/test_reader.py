@@ -8,6 +8,7 @@ from npe2 import PluginManifest
 
 from napari_l3.io.readers.formats import IMAGE_SUFFIXES
 from napari_l3.io.save_sidecar import save_sidecar
+from napari_l3.plugin.panels.open import OpenPanel
 from napari_l3.plugin.reader import get_reader
 
 
@@ -69,7 +70,7 @@ def test_napari_opens_it_unsaturated_and_never_as_rgba(save, viewer, rng, tmp_pa
 def test_the_viewer_asks_whether_numbered_files_are_bands_or_frames(viewer, user, rng, tmp_path):
     data = rng.integers(1000, 4000, (32, 48, 4), np.uint16)
     viewer.open(save_folder(tmp_path, data), plugin="napari-l3")
-    panel = user.panel("Open")
+    (panel,) = (each for each in viewer.window.dock_widgets.values() if isinstance(each, OpenPanel))
     assert "or frames of a series" in user.wait(panel)
     panel.candidates.value = {"band_axis": "none"}
     user.wait(panel)

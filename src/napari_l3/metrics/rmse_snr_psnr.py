@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from napari_l3.core.arrays import Array
+from napari_l3.core.errors import L3Error
 from napari_l3.metrics.pairs import paired
+
+_HIGHLIGHTS = 2
+"""Highlights pass white in a few pixels. Counts pass twice white in more than one of a hundred."""
 
 
 def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int = 0) -> float:
@@ -16,7 +20,8 @@ def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int 
     truth, estimate : (..., y, x, band) array
         The true image and the one to score, of one shape.
     peak : float
-        The value of white. The estimate is clipped to between 0 and this.
+        The value of white. The estimate is clipped to between 0 and this, but never to short of
+        the truth. Images in counts need their white level here.
     border : int
         The pixels to leave out on each side.
 
@@ -31,7 +36,15 @@ def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int 
     20.0
     """
     truth, estimate = paired(truth, estimate, border)
-    error = float(np.mean(np.square(np.clip(estimate, 0, peak) - truth)))
+    if not 0 < peak < math.inf or np.isinf(truth).any():
+        raise L3Error("PSNR needs a finite truth, and a peak= above 0. Replace infinite values.")
+    if np.mean(truth > _HIGHLIGHTS * peak) > 0.01:
+        raise L3Error(
+            f"The truth reaches {np.nanmax(truth):g}, but the peak is {peak:g}. "
+            "Give its white level as peak=, or scale both images to 0..1."
+        )
+    clipped = np.clip(estimate, np.minimum(truth, 0), np.maximum(truth, peak))
+    error = float(np.mean(np.square(clipped - truth)))
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
 

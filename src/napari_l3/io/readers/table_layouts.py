@@ -12,6 +12,7 @@ from napari_l3.io.readers.table_rows import Row, cell_at, is_label, text_at, wav
 from napari_l3.sensor.spectra import Spectra
 
 _X_NAME = re.compile(r"(?<![a-z/])(?:x|nm|wl|wave[a-z]*|lambda|\u03bb)(?![a-z])", re.I)
+_PAGE = re.compile(r"\b(?:page|seite|cont)", re.I)
 _SHORTEST_NM = 100
 _SIMILAR = 3
 """Columns of wavelengths lie within this factor of each other, and those of values seldom do."""
@@ -31,6 +32,10 @@ def find_all_curves(rows: list[Row], name: str, unit: str | None, curves_in: str
         parts = _side_by_side(rows) or _stacked(rows) or _row_by_row(rows)
     if not parts:
         return find_curves(rows, name, unit, curves_in)
+    # A table may have been pasted twice.
+    parts = list(
+        {(title, *(tuple(r.texts) for r in part)): (title, part) for title, part in parts}.values()
+    )
     tables = [find_curves(part, name, unit, curves_in) for _, part in parts]
     grid = np.unique(np.concatenate([table.wavelengths for table in tables]))
     names = _names([title for title, _ in parts], tables)
@@ -106,6 +111,9 @@ def _stacked(rows: list[Row]) -> list[Part]:
         )
         restarts = (next_one - end) * (end - start) < 0
         headed = any(_is_header(row, heads) for row in fresh)
+        # The same header under another title, but for a page's number, starts a table too.
+        repeated = len(fresh) < len(between) and not _PAGE.search(_title(fresh))
+        headed |= bool(repeated and titles[-1] and _title(fresh))
         if between and (restarts or headed) and not any(map(_has_bad_wavelength, between)):
             starts.append(rows.index(between[0], before))
             heads, first = between, after
