@@ -42,6 +42,7 @@ def frame_arguments(
     array: xarray.DataArray, known: Collection[str], given: dict[str, Any], *, cube: bool
 ) -> dict[str, Any]:
     """The arguments of a frame whose facts are named `known`. Those `given` win unless None."""
+    known = [name for name in known if name[0] != "_"]
     if unknown := [name for name in given if name not in known]:
         raise L3Error(f"There is no fact {unknown[0]!r}. Use: {', '.join(known)}.")
     given = {name: value for name, value in given.items() if value is not None}

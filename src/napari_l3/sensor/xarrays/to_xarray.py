@@ -36,7 +36,7 @@ def as_data_array(data: Array, facts: dict[str, Any], *, cube: bool) -> xarray.D
     except ImportError as error:
         raise L3Error('This needs xarray. Run pip install "napari-l3[xarray]".') from error
 
-    facts = {name: value for name, value in facts.items() if value is not None}
+    facts = {name: value for name, value in facts.items() if value is not None and name[0] != "_"}
     last = ("y", "x", "band") if cube else ("y", "x")
     count, axes = len(data.shape) - len(last), facts.get("axes", ())
     if len(axes) == count == len(set(axes) - {"y", "x", "band"}):
