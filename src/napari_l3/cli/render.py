@@ -36,6 +36,12 @@ def render(
         str, Option(help="srgb to look at; bands or polarization to measure with.")
     ] = "srgb",
     noise: Noise = "auto",
+    mixing: Annotated[
+        str, Option(help="adaptive; or none, for photometry: each band from its own samples.")
+    ] = "adaptive",
+    errors: Annotated[
+        bool, Option("--errors", help="Add each band's standard error, as one more band.")
+    ] = False,
     dark: Annotated[Path | None, Option(help="A dark frame, or a stack of them.")] = None,
     flat: Annotated[Path | None, Option(help="A flat field. The units stay.")] = None,
     white_reference: Annotated[Path | None, Option(help="Divide by it, for reflectance.")] = None,
@@ -56,11 +62,12 @@ def render(
 ) -> None:
     """Turn raw mosaics into images. An interrupted .ome.zarr resumes when run again."""
     from napari_l3 import load, read
+    from napari_l3.io.error_bands import check_holds_errors
     from napari_l3.io.readers.hints import parse_hints
     from napari_l3.io.writers.targets import check_compression, check_output, require_format
     from napari_l3.io.writers.values import check_dtype
     from napari_l3.processing.export import export
-    from napari_l3.processing.plan import OUTPUTS, QUALITIES, make_plan
+    from napari_l3.processing.plan import OUTPUTS, QUALITIES, check_options, make_plan
     from napari_l3.tiling.cluster import use_scheduler
     from napari_l3.tiling.threads import count_workers
 
@@ -75,6 +82,10 @@ def render(
     parse_hints(hints)
     choices: dict[str, Any] = {"output": output, "quality": quality, "noise": parse_noise(noise)}
     choices["pipeline"] = pipeline and load(pipeline)
+    check_options(output, mixing, errors, choices["pipeline"])
+    if errors:
+        check_holds_errors(format.types, dtype)
+    choices |= {"mixing": mixing, "errors": errors}
     references = {"dark": dark, "flat": flat, "white_reference": white_reference}
     choices |= {name: read(path, **hints) for name, path in references.items() if path}
     choices["repair"] = repair

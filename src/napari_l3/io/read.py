@@ -13,6 +13,7 @@ import numpy as np
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.io.camera_facts import imec_calibration, naming_curves, placed_on_sensor
+from napari_l3.io.error_bands import has_error_bands, without_error_bands
 from napari_l3.io.profile import read_profile
 from napari_l3.io.readers.companions import check_finished
 from napari_l3.io.readers.errors import HintNeeded, naming_damage
@@ -208,6 +209,10 @@ def _read_stored(path: Path, format: Format, hints: dict[str, Any]) -> Stored:
 
 def _frame(stored: Stored, path: Path, hints: dict[str, Any]) -> Mosaic | Cube:
     facts = {name: value for name, value in hints.items() if name in FACT_HINTS}
+    if has_error_bands(stored.facts) and facts and "cfa" not in facts:
+        # Hints describe the image's own bands, so they wait until its errors are taken off.
+        others = {name: hints[name] for name in hints if name not in facts}
+        return replace(_frame(stored, path, others), **facts)
     camera = imec_calibration(hints["calibration"]) if "calibration" in hints else None
     known = camera.facts() if camera else {}
     frame = placed_on_sensor(to_frame(stored, path, known | facts, hints.get("band_axis")), hints)
@@ -222,7 +227,10 @@ def _frame(stored: Stored, path: Path, hints: dict[str, Any]) -> Mosaic | Cube:
         data = data.load()
     if not data.dtype.isnative:
         data = data.astype(data.dtype.newbyteorder("="))
-    return replace(frame, data=data)
+    frame = replace(frame, data=data)
+    if isinstance(frame, Cube) and has_error_bands(stored.facts):
+        return without_error_bands(frame)
+    return frame
 
 
 def _is_large(frame: Mosaic | Cube) -> bool:

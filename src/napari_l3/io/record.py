@@ -23,7 +23,8 @@ _SINCE_VERSION_2 = {
     *("value_offset", "reflectance_scale", "band_widths", "bad_bands", "exposure", "gain"),
 }
 _FACTS = sorted(
-    {each.name for kind in (Cube, Mosaic) for each in fields(kind)} - {"data", "source"}
+    {each.name for kind in (Cube, Mosaic) for each in fields(kind)}
+    - {"data", "source", "standard_error", "_errors_of"}
 )
 
 

@@ -11,12 +11,13 @@ from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.core.termination import unwinding_on_sigterm
+from napari_l3.io.error_bands import check_holds_errors, with_error_bands
 from napari_l3.io.writers.envi import file_pair
 from napari_l3.io.writers.job import Job, has_rgb_bands
 from napari_l3.io.writers.lock import only_export_to
 from napari_l3.io.writers.origins import files_behind
 from napari_l3.io.writers.targets import check_compression, check_output
-from napari_l3.io.writers.values import stored_values
+from napari_l3.io.writers.values import check_dtype, stored_values
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.tiling.threads import count_workers
 
@@ -43,7 +44,8 @@ def write(
         Its end names the format: ``.ome.tif``, ``.ome.zarr``, ``.tif``, ``.png``, or for ENVI
         ``.hdr``.
     image : Cube, Mosaic or array
-        An array is ``(y, x)`` or ``(..., y, x, band)``.
+        An array is ``(y, x)`` or ``(..., y, x, band)``. A cube's `standard_error` is stored as
+        further bands, which `read` takes off again. That needs a floating-point type.
     dtype : type, optional
         By default the image's own, where the format holds it. Integer types round and clip.
     rescale : bool, optional
@@ -72,6 +74,10 @@ def write(
     inputs = frame.source, *files_behind(frame.data)
     target, format = check_output(path, inputs, overwrite=overwrite)
     check_compression(compression, format)
+    if isinstance(frame, Cube) and frame.standard_error is not None:
+        check_dtype(dtype, format)
+        check_holds_errors(format.types, dtype)
+        frame = with_error_bands(frame)
     if not isinstance(rescale, int | np.bool_ | None):
         raise L3Error(f"rescale is {rescale!r}. Give True, False or None.")
     workers = count_workers(workers)

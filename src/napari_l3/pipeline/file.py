@@ -9,6 +9,7 @@ import numpy as np
 from napari_l3.core.archive import ArchiveFormat
 from napari_l3.core.atomic import PathLike
 from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.fixed.fixed_model import FixedModel
 from napari_l3.pipeline.model import Model
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
@@ -16,7 +17,13 @@ from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 T = TypeVar("T")
 
 _FORMAT = ArchiveFormat("napari-l3 pipeline", 2)
-_MODELS: dict[str, type[Model]] = {each.kind: each for each in (BankModel,)}
+_MODELS: dict[str, type[Model]] = {
+    each.kind: each
+    for each in (
+        BankModel,
+        FixedModel,
+    )
+}
 _NOISES = "noise", "noise_left"
 
 

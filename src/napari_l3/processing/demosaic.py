@@ -16,6 +16,7 @@ def demosaic(
     *,
     quality: str = "fast",
     noise: NoiseChoice = "auto",
+    mixing: str = "adaptive",
     linear: bool | None = None,
     white_level: float | None = None,
     workers: int | None = None,
@@ -26,6 +27,10 @@ def demosaic(
 
     Bayer and X-Trans use shipped pipelines. For any other CFA one is learned from the frame.
 
+    By default noise is removed. That spreads faint sources wider than bright ones, so a small
+    aperture loses more of a faint source's flux than of a bright one's. To measure, use
+    `reconstruct`, which removes none, and for photometry add ``mixing="none"``.
+
     Parameters
     ----------
     frame : Mosaic or (..., y, x) array
@@ -35,6 +40,10 @@ def demosaic(
     quality : "fast" or "best"
     noise : "auto", None or NoiseModel
         The noise to remove: estimated from the frame, none, or as given.
+    mixing : "adaptive" or "none"
+        "adaptive" lets the bands inform each other, which is the most accurate on average.
+        "none" takes each band from its own samples by one fixed linear filter that conserves
+        flux. It removes no noise, whatever `noise` and `quality` say. Use it for photometry.
     linear : bool
         False where the values are gamma-encoded. Arrays count as linear by default.
     white_level : float, optional
@@ -62,6 +71,7 @@ def demosaic(
         pipeline=pipeline,
         quality=quality,
         noise=noise,
+        mixing=mixing,
         linear=linear,
         white_level=white_level,
         workers=workers,

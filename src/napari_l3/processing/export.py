@@ -36,7 +36,8 @@ def export(
         result = plan.run(workers=workers, progress=stage(progress, 0, 0.1))
         result, progress = with_square_pixels(upright(result)), stage(progress, 0.1, 1)
     else:
-        result = plan.describe(Applied(plan.operation(), frame.data))
+        errors = plan.errors()
+        result = plan.describe(Applied(plan.operation(), frame.data), errors and Applied(*errors))
     # Counts keep their units however dark the frame is.
     counts = not picture and frame.data.dtype.kind != "f"
     write(

@@ -12,6 +12,7 @@ import numpy as np
 from napari_l3 import __version__
 from napari_l3.calibration.correct import Reference, correct_frame
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.sample_noise import SampleNoise
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
 from napari_l3.color.display import Display, fit_display
@@ -20,10 +21,12 @@ from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent, stage
+from napari_l3.pipeline.fixed.fixed_model import FixedModel
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.load import load
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, bind, model_of
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, bind, model_of, revised
 from napari_l3.pipeline.tone import Tone
+from napari_l3.processing.error_bars import error_operation, mosaic_record, sample_noise_of
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import BAND_FACTS, Cube, Mosaic, cube_from, with_facts
@@ -33,11 +36,13 @@ from napari_l3.sensor.true_values import in_true_units, is_scaled
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
-from napari_l3.training.choose_pipeline import pipeline_for
+from napari_l3.training.choose_pipeline import MIXINGS, pipeline_for
 
 OUTPUTS = "srgb", "bands", "polarization"
 _RESPONSE_CROPS = 12
 """Enough of the survey's crops to fit an affine map of colours, in a few milliseconds."""
+_VALUES_SHARE = 0.3
+"""Error bars take longer than the values, and so get more of the progress bar."""
 _LEARNING_SHARE = 0.8
 """Where filters are learned from a frame of a few Mpx, that is about this share of the time."""
 
@@ -56,6 +61,10 @@ class Plan:
         Whether the picture of a dim frame is brightened.
     corrections : tuple of str
         The names of the corrections that `frame` has had.
+    sample_noise : SampleNoise or None
+        Given where the result is to have standard errors.
+    band_matrix : (output, band) array or None
+        A linear map of the pipeline's outputs. Values, error bars and `measure` all follow it.
     """
 
     frame: Mosaic | Cube
@@ -64,11 +73,22 @@ class Plan:
     output: str = "bands"
     brighten: bool = True
     corrections: tuple[str, ...] = ()
+    sample_noise: SampleNoise | None = None
+    band_matrix: np.ndarray | None = None
 
     def run(self, *, workers: int | None = None, progress: Progress = silent) -> Cube:
         """The result, as the sensor lies. It is lazy if the frame's data is."""
-        data = map_tiles(self.operation(), self.frame.data, workers=workers, progress=progress)
-        return self.describe(data)
+        errors = self.errors()
+        share = 1 if errors is None else _VALUES_SHARE
+        run = partial(map_tiles, workers=workers)
+        data = run(self.operation(), self.frame.data, progress=stage(progress, 0, share))
+        return self.describe(data, errors and run(*errors, progress=stage(progress, share, 1)))
+
+    def errors(self) -> tuple[LocalOperation, Array] | None:
+        """The operation that gives standard errors and its input, if they were asked for."""
+        if self.sample_noise is None:
+            return None
+        return error_operation(self.frame, self.pipeline, self.sample_noise, self.band_matrix)
 
     def operation(self) -> LocalOperation:
         """From tiles of the frame's data to tiles of the result."""
@@ -78,6 +98,8 @@ class Plan:
             operation = pointwise_operation(partial(_less_black, black, ceilings), len(self._names))
         else:
             operation = bind(self.pipeline, frame, ceilings).values()
+        if (matrix := self.band_matrix) is not None:
+            operation = operation.then(partial(mix_bands, matrix=matrix), len(matrix))
         if self._finish is None:
             return operation
         return operation.then(self._finish, len(self.band_names))
@@ -89,13 +111,19 @@ class Plan:
             values = np.minimum(values, self.display.ceilings)
         return values if self._finish is None else self._finish(values)
 
-    def describe(self, data: Array) -> Cube:
+    def describe(self, data: Array, standard_error: Array | None = None) -> Cube:
         """`data`, a result of this plan, with its names, levels and how it was made."""
         frame, pipeline = self.frame, self.pipeline
         made: dict[str, Any] = {"software": f"napari-l3 {__version__}"}
         if pipeline is not None:
             noise = pipeline.noise and asdict(pipeline.noise)
             made |= {"cfa": str(frame.cfa), "noise": noise, "training": pipeline.training}
+            made["mixing"] = "none" if isinstance(model_of(pipeline), FixedModel) else "adaptive"
+            made["mosaic"] = mosaic_record(
+                bind(pipeline, frame), self.output == "bands", self.band_matrix, self.corrections
+            ).as_json()
+        elif self.band_matrix is not None:
+            made["band_matrix"] = self.band_matrix.tolist()
         if self.corrections:
             made["corrections"] = list(self.corrections)
         if earlier := frame.metadata.get("l3"):
@@ -110,7 +138,7 @@ class Plan:
                 facts |= {"white_balance": frame.white_balance, "color_matrix": frame.color_matrix}
                 facts["white_level"] = self.frame.ceiling
                 facts |= {name: getattr(frame, name) for name in BAND_FACTS}
-        return cube_from(frame, data, **facts)
+        return cube_from(frame, data, standard_error=standard_error, **facts)
 
     @property
     def band_names(self) -> tuple[str, ...]:
@@ -192,6 +220,8 @@ def make_plan(
     pipeline: Pipeline | PathLike | None = None,
     quality: str = "fast",
     noise: NoiseChoice = "auto",
+    mixing: str = "adaptive",
+    errors: bool = False,
     dark: Reference = None,
     flat: Reference = None,
     white_reference: Reference = None,
@@ -208,6 +238,7 @@ def make_plan(
     check_choice("quality", quality, QUALITIES)
     if pipeline is not None and not isinstance(pipeline, Pipeline):
         pipeline = load(pipeline)
+    check_options(output, mixing, errors, pipeline)
     if isinstance(frame, Cube):
         if cfa is not None or pipeline is not None:
             raise L3Error("This image has all its bands already. Leave out the CFA and pipeline.")
@@ -218,6 +249,7 @@ def make_plan(
         if pipeline is not None and facts.get("linear") is None and not pipeline.linear:
             facts["linear"] = False
         frame = named_mosaic(frame, cfa, **facts)
+    sample_noise = sample_noise_of(frame, noise, dark, flat, white_reference) if errors else None
     frame, factor = correct_frame(
         frame, dark=dark, flat=flat, white_reference=white_reference, repair=repair
     )
@@ -233,17 +265,36 @@ def make_plan(
             polarization_names(frame.require_cfa().bands)
         if pipeline is None:
             pipeline = pipeline_for(
-                frame, quality=quality, noise=noise, survey=survey, progress=progress
+                frame, quality=quality, noise=noise, mixing=mixing, survey=survey, progress=progress
             )
         elif noise != "auto":
             pipeline = pipeline.with_noise(resolve_noise(noise, survey))
+        if errors and not (pipeline.noise or bind(pipeline, frame).conditions.noise_left):
+            pipeline = revised(pipeline, noise_left=survey.noise_beyond(None))
     references = {"dark": dark, "flat": flat, "white_reference": white_reference}
     applied = [name for name, given in references.items() if given is not None] + ["repair"] * bool(
         repair
     )
-    plan = Plan(frame, survey, pipeline, output, facts.get("white_level") is None, tuple(applied))
+    plan = Plan(
+        frame,
+        survey,
+        pipeline,
+        output,
+        facts.get("white_level") is None,
+        tuple(applied),
+        sample_noise,
+    )
     plan.operation()  # Whatever does not fit is refused here, and not in the first tile.
     return plan
+
+
+def check_options(output: str, mixing: str, errors: bool, pipeline: Pipeline | None) -> None:
+    """Raise unless these options of `make_plan` go together."""
+    check_choice("mixing", mixing, MIXINGS)
+    if mixing == "none" and pipeline is not None and not isinstance(model_of(pipeline), FixedModel):
+        raise L3Error("This pipeline mixes the bands. Leave out either it or mixing='none'.")
+    if errors and output != "bands":
+        raise L3Error("Only bands have standard errors. Add --output bands, or leave out --errors.")
 
 
 def run_plan(

@@ -18,6 +18,8 @@ def reconstruct(
     *,
     quality: str = "fast",
     noise: NoiseChoice = None,
+    mixing: str = "adaptive",
+    errors: bool = False,
     pipeline: Pipeline | PathLike | None = None,
     dark: Reference = None,
     flat: Reference = None,
@@ -37,6 +39,14 @@ def reconstruct(
     quality : "fast" or "best"
     noise : None, "auto" or NoiseModel
         The noise to remove: none, as estimated from the frame, or as given.
+    mixing : "adaptive" or "none"
+        "adaptive" lets the bands inform each other, which is the most accurate on average.
+        "none" takes each band from its own samples by one fixed linear filter that conserves
+        flux. It removes no noise, whatever `noise` and `quality` say. Use it for photometry.
+    errors : bool
+        Whether to give the result a `standard_error`: the noise that passes the corrections and
+        the filters, and the likely error of interpolation. The noise is estimated from the frame
+        unless `noise` is a `NoiseModel`. For the error of a region's mean, use `measure`.
     pipeline : Pipeline or path, optional
         Replaces the automatic choice. It keeps its own noise, unless `noise` is a `NoiseModel`.
     dark, flat, white_reference, repair
@@ -64,6 +74,8 @@ def reconstruct(
         cfa,
         quality=quality,
         noise="auto" if pipeline is not None and noise is None else noise,
+        mixing=mixing,
+        errors=errors,
         pipeline=pipeline,
         dark=dark,
         flat=flat,

@@ -14,6 +14,7 @@ from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.fact_checks import as_names, checked_facts
+from napari_l3.sensor.mosaic_record import without_sample_noise
 from napari_l3.sensor.xarrays.from_xarray import frame_arguments
 from napari_l3.sensor.xarrays.to_xarray import as_data_array
 
@@ -133,7 +134,7 @@ class Frame:
         return None if white is None else white - float(np.max(0 if black is None else black))
 
     def with_data(self, data: Array, *, black_removed: bool | None = None) -> Mosaic | Cube:
-        """The same facts around other values.
+        """The same facts around other values. Standard errors do not carry over.
 
         Parameters
         ----------
@@ -169,13 +170,14 @@ class Frame:
             black_removed = banded
             _doubt_black(frame, data, black_removed)
         facts = _facts_of(frame)
-        facts["metadata"] = dict(frame.metadata)
+        facts["metadata"] = without_sample_noise(frame.metadata)
         if black_removed:
             facts |= {"black_level": None, "white_level": frame.ceiling}
             facts["no_data"] = None if frame.no_data is None else np.nan
         if (lost := len(frame.data.shape) + banded - len(shape)) and frame.axes:
             facts["axes"] = frame.axes[lost:] or None if lost > 0 else None
         if cfa is None or not banded:
+            facts |= {"standard_error": None} if isinstance(frame, Cube) else {}
             return replace(frame, data=data, **facts)
         if np.ndim(black := facts["black_level"]) == 2:
             facts["black_level"] = cell_means(black, cfa)[0, 0]
@@ -315,6 +317,9 @@ class Cube(Frame):
         One name for each band.
     data : (..., y, x, band) array
         The values as stored. Lazy arrays stay lazy.
+    standard_error : array, optional
+        The error of each value, in the shape and units of `data`. It belongs to these very
+        values, so a copy with other values has none.
     **facts
         Any of the attributes of `Frame`, by name.
 
@@ -325,6 +330,9 @@ class Cube(Frame):
     """
 
     band_names: tuple[str, ...] | None = None
+    _: KW_ONLY
+    standard_error: Result | LazyArray | None = None
+    _errors_of: tuple[Array, Array] | None = None
 
     if TYPE_CHECKING:
         # Arguments may be lists or text, which become the arrays and objects that are annotated.
@@ -336,6 +344,7 @@ class Cube(Frame):
         object.__setattr__(self, "data", as_image(self.data, cube=True))
         bands = self.data.shape[-1]
         self._check(bands)
+        self._check_errors()
         if self.band_names is not None:
             object.__setattr__(self, "band_names", names := as_names("band_names", self.band_names))
             if len(names) != bands:
@@ -365,6 +374,20 @@ class Cube(Frame):
         """
         known = [each.name for each in fields(cls)[1:]]
         return cls(**frame_arguments(array, known, facts, cube=True))
+
+    def _check_errors(self) -> None:
+        errors, pair = self.standard_error, self._errors_of
+        if pair and errors is pair[1] and self.data is not pair[0]:
+            errors = None  # `dataclasses.replace` has brought them along to other values.
+        if errors is not None:
+            errors = as_image(errors, cube=True, name="standard error")
+            if tuple(errors.shape) != tuple(self.data.shape):
+                raise L3Error(
+                    f"The standard error has shape {errors.shape} and the data {self.data.shape}. "
+                    "Give one for each value."
+                )
+        object.__setattr__(self, "standard_error", errors)
+        object.__setattr__(self, "_errors_of", None if errors is None else (self.data, errors))
 
     @property
     def cfa(self) -> None:

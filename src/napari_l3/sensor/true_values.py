@@ -8,6 +8,7 @@ import numpy as np
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import warn
 from napari_l3.sensor.frames import Cube, Frame
+from napari_l3.sensor.mosaic_record import without_sample_noise
 
 UNSCALED: dict[str, Any] = dict.fromkeys(("value_scale", "value_offset", "reflectance_scale"))
 """The facts of values that need no scaling."""
@@ -66,4 +67,7 @@ def in_true_units(cube: Cube) -> Cube:
         "black_level": None,
         "white_level": white if white and white > 0 else None,
     }
+    levels["metadata"] = without_sample_noise(cube.metadata)
+    if cube.standard_error is not None:
+        levels["standard_error"] = np.multiply(cube.standard_error, np.abs(scale).astype("f4"))
     return replace(cube, data=data, white_balance=balance, **levels, **UNSCALED)

@@ -8,12 +8,15 @@ from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, revised
+from napari_l3.pipeline.fixed.fixed_model import fixed_model
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, make_pipeline, revised
 from napari_l3.pipeline.shipped import find_shipped
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.training.fit_tone import with_fitted_tone
+
+MIXINGS = "adaptive", "none"
 
 _logger = logging.getLogger(__name__)
 
@@ -24,6 +27,7 @@ def choose_pipeline(
     *,
     quality: str = "fast",
     noise: NoiseChoice = "auto",
+    mixing: str = "adaptive",
     linear: bool | None = None,
     progress: Progress | None = silent,
 ) -> Pipeline:
@@ -39,6 +43,10 @@ def choose_pipeline(
         "best" refines the result of "fast", and takes longer.
     noise : "auto", None or NoiseModel
         The noise to remove: estimated from the frame, none, or as given.
+    mixing : "adaptive" or "none"
+        "adaptive" lets the bands inform each other, which is the most accurate on average.
+        "none" takes each band from its own samples by one fixed linear filter that conserves
+        flux. It removes no noise, whatever `noise` and `quality` say. Use it for photometry.
     linear : bool, optional
         False where the values are gamma-encoded. Arrays count as linear by default.
     progress : callable, optional
@@ -57,7 +65,7 @@ def choose_pipeline(
     """
     mosaic = named_mosaic(frame, cfa, linear=linear)
     progress = as_progress(progress)
-    pipeline = pipeline_for(mosaic, quality=quality, noise=noise, progress=progress)
+    pipeline = pipeline_for(mosaic, quality=quality, noise=noise, mixing=mixing, progress=progress)
     progress(1)
     return pipeline
 
@@ -67,13 +75,17 @@ def pipeline_for(
     *,
     quality: str = "fast",
     noise: NoiseChoice = "auto",
+    mixing: str = "adaptive",
     survey: Survey | None = None,
     progress: Progress = silent,
 ) -> Pipeline:
     """The shipped pipeline for the mosaic's CFA set to its colours and noise, or one learned."""
     check_choice("quality", quality, QUALITIES)
+    check_choice("mixing", mixing, MIXINGS)
     survey, cfa = survey or Survey(mosaic), mosaic.require_cfa()
     model = resolve_noise(noise, survey)
+    if mixing == "none":
+        return _fixed_pipeline(mosaic, noise if isinstance(noise, NoiseModel) else None, survey)
     removing = "no noise"
     if model is not None:
         removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
@@ -90,3 +102,18 @@ def pipeline_for(
     pipeline = revised(pipeline, noise=model, linear=mosaic.linear, noise_left=left)
     _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
     return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline
+
+
+def _fixed_pipeline(mosaic: Mosaic, noise: NoiseModel | None, survey: Survey) -> Pipeline:
+    """The noise, given or estimated, reaches only the error bars."""
+    _logger.info("Using one fixed filter for each band, which removes no noise.")
+    cfa = mosaic.require_cfa()
+    return make_pipeline(
+        fixed_model(cfa),
+        cfa=cfa,
+        wavelengths=None if mosaic.wavelengths is None else tuple(mosaic.wavelengths.tolist()),
+        noise=noise,
+        noise_left=None if noise else survey.noise_beyond(None),
+        linear=mosaic.linear,
+        training={"method": "fixed"},
+    )

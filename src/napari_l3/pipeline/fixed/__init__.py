@@ -1,0 +1,1 @@
+"""The fixed linear filter of ``mixing="none"``, which keeps the bands apart."""
