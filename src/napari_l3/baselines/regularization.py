@@ -17,6 +17,7 @@ from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.bank.filter_bank import FilterBank, count_classes
 from napari_l3.pipeline.classifiers.base import SingleClass
+from napari_l3.pipeline.flat_wiener import flat_wiener
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.pipeline import Pipeline, bind, make_pipeline
 from napari_l3.sensor.cfa import CFA, repeat_pattern
@@ -182,20 +183,9 @@ def _solve(geometry: Geometry, snr: float, blur: float) -> np.ndarray:
         member = geometry.membership[phase]
         products = between[0] + between[1] * (member @ member.T) + noise * np.eye(len(taps))
         targets = towards[0, ..., None] + towards[1, ..., None] * member[:, None]
-        weights[phase] = flat_wiener(products, targets.reshape(len(taps), -1), member)
+        targets, scale = targets.reshape(len(taps), -1), np.trace(products) / len(taps)
+        weights[phase] = flat_wiener(products / scale, targets / scale, member)
     return weights
-
-
-def flat_wiener(products: np.ndarray, targets: np.ndarray, member: np.ndarray) -> np.ndarray:
-    """The Wiener filters ``(tap, value)`` that keep flat fields exact.
-
-    `member` ``(tap, band)`` marks each tap's band, and the values run through the bands in turn.
-    """
-    taps, bands = member.shape
-    scale = np.trace(products) / taps
-    system = np.block([[products / scale, member], [member.T, np.zeros((bands, bands))]])
-    sums = np.tile(np.eye(bands), targets.shape[1] // bands)
-    return np.linalg.solve(system, np.concatenate([targets / scale, sums]))[:taps]
 
 
 def _adapt(

@@ -163,8 +163,13 @@ def _multiply_out(
 ) -> None:
     while waiting:
         keys, table = map(np.concatenate, zip(*waiting.popitem()[1], strict=True))
-        order = np.argsort(keys, kind="stable")
-        present, starts = np.unique(keys[order], return_index=True)
-        for key, members in zip(present, np.split(order, starts[1:]), strict=False):
-            part = table.take(members, axis=0)
-            products[key] += part.T @ part
+        add_products(products, keys, table)
+
+
+def add_products(products: np.ndarray, keys: np.ndarray, table: np.ndarray) -> None:
+    """Add the outer product of each row of `table` to the one of `products` that its key names."""
+    order = np.argsort(keys, kind="stable")
+    present, starts = np.unique(keys[order], return_index=True)
+    for key, members in zip(present, np.split(order, starts[1:]), strict=False):
+        part = table.take(members, axis=0)
+        products[key] += part.T @ part

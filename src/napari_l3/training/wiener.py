@@ -5,6 +5,7 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.classifiers.base import Classifier
+from napari_l3.pipeline.flat_wiener import flat_wiener
 from napari_l3.training.statistics import Design, Statistics
 
 _BORROWED_PER_TAP = 2.0
@@ -46,10 +47,7 @@ def _solve_phase(
     taps, membership = len(geometry.taps), geometry.membership[phase].astype(float)
     own = statistics.products[phase], statistics.totals[phase]
     pooled = own[0].sum(axis=0, keepdims=True), own[1].sum(axis=0, keepdims=True)
-    groups = families == np.arange(families.max() + 1)[:, None]
-    grouped = np.tensordot(groups, own[0], 1), np.tensordot(groups, own[1], 1)
-    family = _borrow(*grouped, *pooled, taps)
-    products, totals = _borrow(*own, family[0][families], family[1][families], taps)
+    products, totals = borrow_from_families(*own, families, taps)
 
     detail = np.einsum("cii->c", products[:, :taps, :taps]) / taps
     pooled_detail = np.trace(pooled[0][0, :taps, :taps]) / taps
@@ -69,6 +67,20 @@ def _solve_phase(
         _residuals(membership, filters[ordinary:], pooled_products, pooled[1]),
     ]
     return filters, np.concatenate(residuals)
+
+
+def borrow_from_families(
+    products: np.ndarray, totals: np.ndarray, families: np.ndarray, taps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each class's sums with a little of its family's, which in turn gets a little of all.
+
+    The first `taps` inputs are the patch, and the first of the `totals` counts the blocks.
+    """
+    pooled = products.sum(axis=0, keepdims=True), totals.sum(axis=0, keepdims=True)
+    groups = families == np.arange(families.max() + 1)[:, None]
+    grouped = np.tensordot(groups, products, 1), np.tensordot(groups, totals, 1)
+    family = _borrow(*grouped, *pooled, taps)
+    return _borrow(products, totals, family[0][families], family[1][families], taps)
 
 
 def _borrow(
@@ -119,15 +131,11 @@ def _least_squares(
     scale = np.where(scale > 0, scale, 1)[:, None, None]
     left = left / scale + np.diag(np.append(_RIDGE * (1 + distance) ** 2, [0] * design.affine))
     right = right / scale
-    if design.sensor_bands and exact:
-        present = membership[used].any(axis=0)
-        sums = membership[used][:, present]
-        wanted = np.tile(np.eye(design.outputs), geometry.block**2)[present]
-        left = np.pad(left, [(0, 0), *[(0, len(wanted))] * 2])
-        left[:, : len(kept), len(kept) :], left[:, len(kept) :, : len(kept)] = sums, sums.T
-        right = np.concatenate([right, np.broadcast_to(wanted, (len(left), *wanted.shape))], axis=1)
     filters = np.zeros((len(products), inputs, design.values))
-    filters[:, kept] = np.linalg.solve(left, right)[:, : len(kept)]
+    if design.sensor_bands and exact:
+        filters[:, kept] = flat_wiener(left, right, membership[used])
+    else:
+        filters[:, kept] = np.linalg.solve(left, right)
     return filters
 
 

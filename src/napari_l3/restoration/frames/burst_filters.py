@@ -9,27 +9,39 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
-from napari_l3.baselines.regularization import flat_wiener
 from napari_l3.core.progress import Progress
+from napari_l3.pipeline.classifiers.base import Classifier
+from napari_l3.pipeline.flat_wiener import flat_wiener
+from napari_l3.pipeline.geometry import Geometry
 from napari_l3.restoration.denoise.source import TINY
 from napari_l3.restoration.frames.camera import Camera, Sampler
 from napari_l3.restoration.neighborhoods import from_planes, to_planes
 from napari_l3.sensor.noise_model import NoiseModel
-from napari_l3.training.examples import turned
+from napari_l3.training.examples import Example, turned
+from napari_l3.training.fitters.hashed import HashedFitter, Level
+from napari_l3.training.statistics import Design, add_products
+from napari_l3.training.wiener import borrow_from_families
 
 MOST_TAPS = 900
+"""Each class holds a matrix of taps by taps, which at this size takes 3 MB."""
 _MARGIN = 2
-_ANGLES = 4
-_STRENGTHS = 0.25, 0.5, 0.7, 0.85, 0.95
-_COHERENT = 0.45
-_COLORFUL = 0.7
-_BORROWED = 1.0
+"""Samples around a block in each frame. Every further one multiplies the taps of all frames."""
 _BLOCKS = 60_000
-_SMOOTHING = 1.2
-SMOOTHING_REACH = 4
-_CLASSES = (len(_STRENGTHS) + 1) * (_ANGLES + 1) * 2
+"""To learn from. More would fit rare classes better, and take longer."""
+_RIDGE = 1e-5
+"""Of the mean product. It outweighs the rounding errors of sums in float32."""
+_LEVELS = (
+    Level(0, False, 1, 1),
+    Level(1.5, False, 1, 2),
+    Level(3, True, 1, 1),
+    Level(8, True, 1, 2),
+    Level(40, True, 2, 2),
+)
+"""Fewer classes than for one frame, since each has several times as many weights to learn."""
+_NOISE_SHARE = 0.33
+"""The rough image's noise variance over that of a mean of the frames, since the general filter also
+smooths. Of 0.1 to 2 on training photos, less suited noisy bursts and more suited enlargements."""
 
 
 def patch_shape(camera: Camera) -> tuple[int, int]:
@@ -48,43 +60,19 @@ class BurstFilters:
     camera: Camera
     noise: NoiseModel
     general: np.ndarray
-    limits: tuple[np.ndarray, float] = (np.empty(0), 0.0)
-    weights: np.ndarray | None = None
+    classifier: Classifier
+    weights: np.ndarray
 
     def apply(self, burst: np.ndarray) -> np.ndarray:
         """The scene ``(y, x, band)`` behind `burst` ``(frame, y, x)``. Its rim is not valid."""
-        assert self.weights is not None
         patches = _patches(self.camera, burst)
-        classes = self.classify(self.features(patches)).ravel()
-        flat = patches.reshape(len(classes), -1)
-        blocks = np.empty((len(classes), self.general.shape[1]), np.float32)
+        rough = _rough(self.camera, self.noise, patches @ self.general)
+        classes = _classify(self.camera, self.classifier, rough)
+        blocks = np.empty((*classes.shape, self.general.shape[1]), np.float32)
         for label in np.unique(classes):
             members = classes == label
-            blocks[members] = flat[members] @ self.weights[label]
-        return from_planes(blocks.reshape(*patches.shape[:2], -1), _block(self.camera))
-
-    def features(self, patches: np.ndarray) -> np.ndarray:
-        """Each block's gradient energy over noise, orientation, coherence and share of colour."""
-        block, scale = _block(self.camera), self.camera.scale
-        blocks = patches.reshape(-1, patches.shape[-1]) @ self.general
-        rough = from_planes(blocks.reshape(*patches.shape[:2], -1), block)
-        grey = rough.mean(axis=-1)
-        down, across = np.gradient(grey)
-        color = sum(np.square(each).mean(axis=-1) for each in np.gradient(rough, axis=(0, 1)))
-        parts = np.stack([down**2, across**2, 2 * down * across, color, grey], axis=-1)
-        parts = ndimage.gaussian_filter(parts, _SMOOTHING * scale, radius=3 * scale, axes=(0, 1))
-        parts = to_planes(parts, block).reshape(*patches.shape[:2], -1, 5).mean(axis=2)
-        yy, xx, xy, color, level = np.moveaxis(parts, -1, 0)
-        energy = yy + xx + TINY
-        strength = energy / (self.noise.variance(level) + TINY + 1e-12 * energy)
-        angle = np.arctan2(xy, xx - yy) / (2 * np.pi)
-        return np.stack([strength, angle, np.hypot(xy, xx - yy) / energy, color / energy])
-
-    def classify(self, features: np.ndarray) -> np.ndarray:
-        strength, angle, coherence, color = np.nan_to_num(features)
-        direction = np.where(coherence > _COHERENT, np.rint(angle * _ANGLES) % _ANGLES, _ANGLES)
-        family = np.searchsorted(self.limits[0], strength) * 2 + (color > self.limits[1])
-        return family * (_ANGLES + 1) + direction.astype(int)
+            blocks[members] = patches[members] @ self.weights[label]
+        return from_planes(blocks, _block(self.camera))
 
 
 def learn_filters(
@@ -92,73 +80,79 @@ def learn_filters(
 ) -> BurstFilters:
     """Filters for `camera` from `scenes` ``(y, x, band)``. Flat fields stay exact."""
     rng, bands = np.random.default_rng(0), len(camera.cfa.bands)
-    member = camera.band_maps(tuple(np.add(patch_shape(camera), camera.cfa.period) * 2))
-    member = _patches(camera, member)[_MARGIN, _MARGIN, :, None] == np.arange(bands)
-    member = member.astype(np.float32)
-    sums = _Sums(member, noise, int(np.prod(_block(camera))) * bands)
     pilot = [_example(camera, scene, noise, rng) for scene in scenes]
+    sums = _Sums(camera, noise, families=np.zeros(1, int))
     for clean, _, targets in pilot:
         sums.add(clean, targets, np.zeros(clean.shape[:2], int))
-    filters = BurstFilters(camera, noise, sums.solve(sums.products[0], sums.variances[0]))
-    strength, *_, color = np.hstack([filters.features(e[1]).reshape(4, -1) for e in pilot])
-    limits = np.quantile(strength, _STRENGTHS), float(np.quantile(color, _COLORFUL))
-    filters, done = replace(filters, limits=limits), 0
-    sums = _Sums(member, noise, filters.general.shape[1])
+    (general,) = sums.solve()
+    examples = [
+        replace(_rough(camera, noise, noisy @ general), target=from_planes(targets, _block(camera)))
+        for _, noisy, targets in pilot
+    ]
+    design = Design(Geometry.default(camera.cfa, bands), bands)
+    classifier = HashedFitter(_LEVELS)(design, examples)
+    sums = _Sums(camera, noise, classifier.families)
     for scene in _views(scenes, rng):
         clean, noisy, targets = _example(camera, scene, noise, rng)
-        sums.add(clean, targets, filters.classify(filters.features(noisy)))
-        if (done := done + clean[..., 0].size) >= _BLOCKS:
+        rough = _rough(camera, noise, noisy @ general)
+        sums.add(clean, targets, _classify(camera, classifier, rough))
+        if (done := float(sums.counts.sum()) / _BLOCKS) >= 1:
             break
-        progress(done / _BLOCKS)
-    return replace(filters, weights=sums.solve_classes())
+        progress(done)
+    return BurstFilters(camera, noise, general, classifier, sums.solve())
+
+
+def _rough(camera: Camera, noise: NoiseModel, blocks: np.ndarray) -> Example:
+    """The merged `blocks` as one mosaic with less noise, which a classifier of frames can read."""
+    image, share = from_planes(blocks, _block(camera)), _NOISE_SHARE / len(camera.shifts)
+    left = NoiseModel(noise.read_sigma * share**0.5, noise.gain * share)
+    return Example(camera.cfa.sample(image), image, left)
+
+
+def _classify(camera: Camera, classifier: Classifier, rough: Example) -> np.ndarray:
+    """The class at the centre of each block, ``(row, column)``."""
+    geometry = classifier.geometry
+    tile = Design(geometry, len(camera.cfa.bands)).tile(rough, classifier.halo)
+    sides = zip(rough.mosaic.shape, _block(camera), strict=True)
+    centres = (np.arange(side // 2, length, side) // geometry.block for length, side in sides)
+    return classifier.classify(tile)[np.ix_(*centres)]
 
 
 class _Sums:
-    """Each class's products of clean patches and targets. Noise is added by its variance."""
+    """Each class's products of patches and targets, less their local means.
 
-    def __init__(self, member: np.ndarray, noise: NoiseModel, values: int) -> None:
-        self.member, self.noise, size = member, noise, len(member) + values
-        self.products = np.zeros((_CLASSES, size, size), np.float32)
-        self.variances, self.counts = np.zeros((_CLASSES, member.shape[1])), np.zeros(_CLASSES)
+    The patches are clean, and noise enters by its variance. With so many taps, drawn noise would
+    need far more blocks to average out.
+    """
+
+    def __init__(self, camera: Camera, noise: NoiseModel, families: np.ndarray) -> None:
+        bands = np.eye(len(camera.cfa.bands), dtype=np.float32)
+        maps = camera.band_maps(tuple(np.add(patch_shape(camera), camera.cfa.period) * 2))
+        self.tap_bands = bands[_patches(camera, maps)[_MARGIN, _MARGIN]]
+        self.row_bands = np.vstack([self.tap_bands, *[bands] * int(np.prod(_block(camera)))])
+        self.noise, self.families, size = noise, families, len(self.row_bands)
+        self.products = np.zeros((len(families), size, size), np.float32)
+        self.counts = np.zeros((len(families), 1), np.float32)
 
     def add(self, patches: np.ndarray, targets: np.ndarray, classes: np.ndarray) -> None:
-        member, inside = self.member, (slice(_MARGIN, -_MARGIN),) * 2
-        order = np.argsort(classes := classes[inside].ravel())
-        rows = np.concatenate([patches[inside], targets[inside]], axis=-1)
-        rows = rows.reshape(len(classes), -1)[order]
-        means = rows[:, : len(member)] @ (member / member.sum(axis=0))
-        own = np.tile(np.eye(member.shape[1], dtype=np.float32), targets.shape[-1] // len(means.T))
-        rows -= means @ np.hstack([member.T, own])
-        labels, starts, counts = np.unique(classes[order], return_index=True, return_counts=True)
-        for label, start, count in zip(labels, starts, counts, strict=True):
-            part = rows[start : start + count]
-            self.products[label] += part.T @ part
-            self.variances[label] += self.noise.variance(means[start : start + count]).sum(axis=0)
-            self.counts[label] += count
+        taps, inside = len(self.tap_bands), (slice(_MARGIN, -_MARGIN),) * 2
+        keys = classes[inside].ravel()
+        rows = np.dstack([patches[inside], targets[inside]]).reshape(len(keys), -1)
+        means = rows[:, :taps] @ (self.tap_bands / self.tap_bands.sum(axis=0))
+        add_products(self.products, keys, rows - means @ self.row_bands.T)
+        variances = np.zeros((len(self.counts), means.shape[1]))
+        np.add.at(variances, keys, self.noise.variance(means))
+        self.products[:, range(taps), range(taps)] += variances @ self.tap_bands.T
+        self.counts[:, 0] += np.bincount(keys, minlength=len(self.counts))
 
-    def solve(self, products: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        taps, products = len(self.member), products.astype(float)
-        noise = self.member @ variances + 1e-5 * np.trace(products) / len(products) + TINY
-        inputs = products[:taps, :taps] + np.diag(noise)
-        return flat_wiener(inputs, products[:taps, taps:], self.member).astype(np.float32)
-
-    def solve_classes(self) -> np.ndarray:
-        """A class with few patches borrows from those of its contrast, and these from all."""
-        weights, overall = [], (self.products.sum(axis=0), self.variances.sum(axis=0))
-        for first in range(0, _CLASSES, _ANGLES + 1):
-            labels = slice(first, first + _ANGLES + 1)
-            family = self.products[labels].sum(axis=0), self.variances[labels].sum(axis=0)
-            count = self.counts[labels].sum()
-            if count < len(self.member):
-                family, count = overall, self.counts.sum()
-            share = np.float32(_BORROWED * len(self.member) / count)
-            for products, variances in zip(
-                self.products[labels], self.variances[labels], strict=True
-            ):
-                weights.append(
-                    self.solve(products + share * family[0], variances + share * family[1])
-                )
-        return np.array(weights)
+    def solve(self) -> np.ndarray:
+        """The filters ``(class, tap, value)``."""
+        taps, filters = len(self.tap_bands), []
+        for products in borrow_from_families(self.products, self.counts, self.families, taps)[0]:
+            scaled = products[:taps].astype(float) / (products.diagonal().mean() + TINY)
+            inputs = scaled[:, :taps] + _RIDGE * np.eye(taps)
+            filters.append(flat_wiener(inputs, scaled[:, taps:], self.tap_bands))
+        return np.array(filters, np.float32)
 
 
 def _block(camera: Camera) -> tuple[int, int]:

@@ -18,7 +18,6 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.restoration.frames import motion
 from napari_l3.restoration.frames.burst_filters import (
     MOST_TAPS,
-    SMOOTHING_REACH,
     BurstFilters,
     count_taps,
     learn_filters,
@@ -49,6 +48,7 @@ _LEAST_NOISE = 0.003
 _ALIASING = 0.5
 _FLICKER = 0.03
 _SINGLE_REACH = 8
+_SOLVER_REACH = 4
 _SCENE_SIDE = 384
 _SCENES = 2
 _PRIOR_SIDE = 96
@@ -168,7 +168,9 @@ class _Burst:
 
     def operation(self, shape: tuple[int, ...]) -> LocalOperation:
         camera, period = self.camera, self.camera.cfa.period
-        reach = _SINGLE_REACH + camera.reach + motion.REACH + SMOOTHING_REACH + max(period)
+        reach = _SINGLE_REACH + camera.reach + motion.REACH + _SOLVER_REACH + max(period)
+        if self.filters is not None:
+            reach += self.filters.classifier.reach
         rim = round_up(reach, period[0]), round_up(reach, period[1])
         travel = np.abs(camera.steps).max(axis=0)
         return grid_operation(
