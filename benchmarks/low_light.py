@@ -72,7 +72,8 @@ def cubes():
         wavelet = partial(skimage.denoise_wavelet, sigma=SIGMA / count**0.5)
         methods = {
             "noisy": np.array,
-            "additive": ours,
+            "dct": ours,
+            "additive": partial(ours, method="additive"),
             "additive, then wavelets": partial(ours, shared=wavelet),
             "bilateral": partial(ours, method="bilateral"),
             "pca": partial(ours, method="pca"),

@@ -20,6 +20,11 @@ from napari_l3.cli import app
 PINNED = Path(__file__).with_name("public_surface.txt")
 RELEASED = {"f5b38d9": "ba39c92a2ca4397cae73dd294c27370b6538d3716f65ac4cbfa1e6135b68976e"}
 """The digest of each release's surface."""
+CHANGED_DEFAULTS = {
+    # The additive model made unrelated channels correlate, which reads as colocalisation.
+    ("l3.restoration.denoise_bands", "*:method='additive'"): "*:method='auto'",
+}
+"""Released defaults that gave wrong results, each with what replaces it."""
 PACKAGES = "", ".baselines", ".metrics", ".plugin", ".restoration", ".simulation", ".spectral"
 
 
@@ -74,7 +79,8 @@ def test_what_was_released_still_holds(release, digest):
     today = {name: parts for name, *parts in map(str.split, surface())}
     for name, *parts in map(str.split, lines):
         assert name in today
-        assert set(parts) <= set(today[name]), name
+        promised = {CHANGED_DEFAULTS.get((name, part), part) for part in parts}
+        assert promised <= set(today[name]), name
 
 
 def test_the_reference_names_everything():

@@ -10,10 +10,10 @@ from .denoise.color_model import fit_color_model as fit_color_model
 from .denoise.mosaic import denoise_mosaic as denoise_mosaic
 from .denoise.propagate_noise import propagate_noise as propagate_noise
 from .frames.deblur_pair import deblur_pair as deblur_pair
-from .frames.exposures import estimate_exposures as estimate_exposures
-from .frames.exposures import find_motion as find_motion
-from .frames.exposures import merge_exposures as merge_exposures
+from .frames.estimate_exposures import estimate_exposures as estimate_exposures
+from .frames.find_motion import find_motion as find_motion
 from .frames.fuse_panchromatic import fuse_panchromatic as fuse_panchromatic
 from .frames.merge_burst import merge_burst as merge_burst
+from .frames.merge_exposures import merge_exposures as merge_exposures
 from .frames.register_frames import register_frames as register_frames
 from .frames.tone_map import tone_map as tone_map

@@ -11,7 +11,7 @@ from skimage.restoration import denoise_wavelet
 import napari_l3 as l3
 from napari_l3.restoration import color_lines, denoise_bands, fit_color_model
 
-METHODS = "additive", "multiplicative", "pca", "bilateral", "guided"
+METHODS = "additive", "multiplicative", "pca", "bilateral", "guided", "dct"
 
 
 def denoise(cube, sigma, method, **options):
@@ -27,10 +27,13 @@ def gain(truth, noisy, result):
 def test_noise_falls_as_the_thesis_predicts(bands, rng):
     noisy = rng.normal(100, 5, (96, 96, bands))
     expected = -10 * np.log10(1 / bands + (1 - 1 / bands) / 49)
-    assert gain(100, noisy, denoise_bands(noisy, 5)) == pytest.approx(expected, abs=0.3)
+    result = denoise_bands(noisy, 5, method="additive")
+    assert gain(100, noisy, result) == pytest.approx(expected, abs=0.3)
 
 
-@pytest.mark.parametrize(("method", "least"), list(zip(METHODS, (3.5, 3.5, 8, 7, 6), strict=True)))
+@pytest.mark.parametrize(
+    ("method", "least"), list(zip(METHODS, (3.5, 3.5, 8, 7, 6, 7), strict=True))
+)
 @pytest.mark.parametrize("noise", [l3.NoiseModel(20), l3.NoiseModel(2, 4)])
 def test_gain_without_bias(method, least, noise, photo):
     truth = 255 * photo[:128, :128]
@@ -85,8 +88,8 @@ def test_noise_is_estimated_or_given_for_each_band(photo, rng):
     assert gain(photo, noisy, denoise_bands(noisy)) > 3.5
     sigmas = np.array([0.1, 0.01, 0.1])
     noisy = photo + rng.normal(0, sigmas, photo.shape)
-    equal = gain(photo, noisy, denoise_bands(noisy, 0.1))
-    assert gain(photo, noisy, denoise_bands(noisy, sigmas)) > equal + 3
+    equal = gain(photo, noisy, denoise(noisy, 0.1, "additive"))
+    assert gain(photo, noisy, denoise(noisy, sigmas, "additive")) > equal + 3
 
 
 def test_a_cubes_black_level_is_removed():
@@ -141,6 +144,7 @@ def test_color_lines_tell_unrelated_bands(photo, rng):
         ({"sigma": -1}, "standard deviation"),
         ({"sigma": [1, 2]}, "3 bands"),
         ({"sigma": "loud"}, "NoiseModel"),
+        ({"noise": 1}, "only one"),
         ({"sigma": "auto"}, "too few"),
         ({"method": "magic"}, "Choose one of"),
         ({"method": "guided"}, "go together"),

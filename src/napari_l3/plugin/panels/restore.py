@@ -80,12 +80,13 @@ class RestorePanel(Panel):
         self.denoiser = choice(
             "Method",
             {
+                "DCT (bands kept apart)": "dct",
                 "Bilateral": "bilateral",
                 "Local PCA": "pca",
                 "Additive": "additive",
                 "Multiplicative": "multiplicative",
             },
-            "For cubes. Choose PCA for bands that share no detail, as in fluorescence.",
+            "For cubes. All but DCT can copy what one band shows into the others.",
         )
         self.exposures = text("Exposures", "estimated", "One a frame, in any unit such as ms.")
         self.deghost = CheckBox(

@@ -16,7 +16,9 @@ _THRESHOLD = 0.1
 _POSITIVE_SHARE = 0.06
 """The penalty parameter of non-negativity over the largest other. More would slow every step."""
 _RELAXATION = 1.6
+"""Over-relaxation speeds convergence. Boyd et al. (2011, 3.4.3) suggest 1.5 to 1.8."""
 _INNER_STEPS = 4
+"""Steps of the linear solver in each round. It starts from the last solution, so few do."""
 
 
 @dataclass(eq=False)

@@ -12,11 +12,15 @@ from napari_l3.core.errors import L3Error
 from napari_l3.sensor.spectra import Spectra
 
 _GRID = 256
+"""Wavelengths at which curves are sampled: several for each of the most control bands."""
 _SENSITIVE = 0.05
+"""Of a band's peak. Where every band is below it, the samples say little of the spectrum."""
 _POWER_KEPT = 0.95
+"""The share of the curves' power that the control bands resolve. More needs more unknowns."""
 _KERNEL_WIDTH = 1.96 / (math.sqrt(2) * math.pi)
 """In steps between control bands: 95% of such a Gaussian's power is below their Nyquist limit."""
 _MOST_CONTROLS = 32
+"""Bounds the time and memory of the solver for very narrow bands."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
 
 METHODS = ("auto", "dots", "registration")
 _MOSTLY_DOTS = 0.4
+"""Dots are used if their share of the image's detail exceeds this. Below, they may be texture."""
 _CURE = (
     "Image dots, beads or fine detail that every band shows, all over the frame; "
     "leave out bands that are too dark; or raise max_shift."
@@ -45,7 +46,7 @@ def calibrate_dispersion(
     image : cube ``(..., y, x, band)``, or mosaic ``(..., y, x)`` with `cfa`
         Of dots or beads, dark or bright, or of any detailed scene. Leading axes are averaged.
     cfa : CFA or str, optional
-        The filter pattern of a plain array that is a mosaic.
+        The filter pattern, if the mosaic does not carry it.
     reference : int, optional
         The band that stays in place. By default the middle one, or a CFA's most frequent.
     method : {"auto", "dots", "registration"}
@@ -56,23 +57,27 @@ def calibrate_dispersion(
     max_shift : float
         The largest shift to look for, in pixels.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     Dispersion
-        The shifts, with the error that the fit leaves.
+        The shifts, with the error of their fit.
 
     Raises
     ------
     L3Error
         If there are too few dots, or a band has too little in common with the reference.
 
+    References
+    ----------
+    Llanos 2019, "Chromatic Aberration Correction and Spectral Reconstruction from Colour Images",
+    section 3.2.
+
     Examples
     --------
-    >>> from napari_l3.simulation.aberration import aberrated_beads
-    >>> beads = aberrated_beads((160, 160))
-    >>> dispersion = calibrate_dispersion(beads)
+    >>> beads = l3.simulation.aberrated_beads((160, 160))
+    >>> dispersion = l3.restoration.calibrate_dispersion(beads)
     >>> dispersion.residual < 0.2, dispersion.correct(beads).shape
     (True, (160, 160, 4))
     """

@@ -10,13 +10,19 @@ from scipy.special import ndtr
 from napari_l3.restoration.aberration.surfaces import solve_normal
 
 _STEPS = 20
+"""Bounds the time spent on dots whose fit does not settle."""
 _SETTLED = 1e-3
+"""In pixels, well below the error that noise leaves in a centre."""
 _MOST_PIXELS = 2000
+"""Large dots are subsampled to this, to bound the time."""
 _BATCH_PIXELS = 100_000
+"""Fitted at once. More take memory, and fewer take more calls."""
 _FEWEST_PIXELS = 24
+"""Over twice the parameters, so that the fit can also estimate its error."""
 _PARAMETERS = 10
 """Centre (2), radius, edge width, ellipticity (2), height, background and its slope (2)."""
 _SHARPEST_EDGE = 0.3
+"""In pixels. A sharper edge would fall between samples, and give the fit no gradient."""
 
 
 def refine_centers(

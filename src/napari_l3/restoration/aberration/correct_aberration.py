@@ -22,6 +22,7 @@ from napari_l3.sensor.band_names import curves_for
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
 from napari_l3.sensor.spectra import Spectra
+from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.training.choose_pipeline import pipeline_for
 
@@ -44,16 +45,16 @@ def correct_aberration(
     workers: int | None = None,
     progress: Progress | None = silent,
 ) -> Result:
-    """Demosaic a frame, and undo the lateral chromatic aberration of its lens.
+    """Demosaic a frame and undo the lateral chromatic aberration of its lens.
 
     Parameters
     ----------
     frame : Mosaic or (..., y, x) array
-        The raw frame.
+        NumPy data gives NumPy, and lazy data gives lazy Dask.
     dispersion : Dispersion
-        The calibration of the lens.
+        The lens's calibration.
     cfa : CFA or str, optional
-        The filter pattern. It is needed unless the frame knows it.
+        The filter pattern, if the mosaic does not carry it.
     method : {"auto", "warp", "zones", "joint"} or JointSolver
         L3 and then resampling; L3 filters trained for each zone of the field; or a solution
         through the model of lens and sensor. "auto" takes zones for up to eight bands, and the
@@ -67,23 +68,30 @@ def correct_aberration(
     noise : "auto", None or NoiseModel
         What L3 removes, as in `demosaic`.
     workers : int, optional
-        Threads for NumPy data; by default one for each core.
+        The number of threads for NumPy data. By default one for each core.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     (..., y, x, band) float32 array
-        The bands of the CFA, in the units of the input less the black level. NumPy data gives
-        NumPy, and lazy data gives lazy Dask.
+        Less the black level, in the input's units.
+
+    References
+    ----------
+    Llanos 2019, "Chromatic Aberration Correction and Spectral Reconstruction from Colour Images",
+    chapter 3.
+
+    Lansel 2011, "Local Linear Learned Method for Image and Reflectance Estimation", section 5.1.
 
     Examples
     --------
-    >>> no_shifts = Dispersion(np.zeros((2, 2, 3, 2)), (8, 12))
-    >>> correct_aberration(np.ones((8, 12)), no_shifts, "RGGB", method="warp").shape
+    >>> no_shifts = l3.restoration.Dispersion(np.zeros((2, 2, 3, 2)), (8, 12))
+    >>> mosaic = np.ones((8, 12))
+    >>> l3.restoration.correct_aberration(mosaic, no_shifts, "RGGB", method="warp").shape
     (8, 12, 3)
     """
-    progress = as_progress(progress)
+    progress, workers = as_progress(progress), count_workers(workers)
     if isinstance(frame, Cube):
         raise L3Error("This image has every band at every pixel. Use `dispersion.correct(cube)`.")
     if not isinstance(dispersion, Dispersion):

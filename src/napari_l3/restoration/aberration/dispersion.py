@@ -13,14 +13,17 @@ from napari_l3.core.archive import ArchiveFormat
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
+from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, silent
 from napari_l3.restoration.aberration.fields import Field, node_points
 from napari_l3.restoration.aberration.warp import warp_operation
 from napari_l3.sensor.frames import Cube, Frame, Mosaic
+from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
 
 _FORMAT = ArchiveFormat("napari-l3 dispersion", 1)
 _LARGEST_SHIFT = 512
+"""Bounds the overlap of tiles, also for a damaged file."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,11 +48,17 @@ class Dispersion:
     description : str
         What was measured, and the model chosen.
 
+    References
+    ----------
+    Llanos 2019, "Chromatic Aberration Correction and Spectral Reconstruction from Colour Images",
+    section 3.2.
+
     Examples
     --------
-    >>> grid = np.full((2, 2, 2, 2), [(0, 0), (0, 2)])  # The second band lies 2 px to the right.
-    >>> l3.restoration.Dispersion(grid, (8, 12))
-    <Dispersion of 2 bands, up to 2.00 px: given shifts>
+    >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+    >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
+    >>> lens.bands
+    2
     """
 
     grid: np.ndarray
@@ -65,19 +74,19 @@ class Dispersion:
         def __init__(self, grid: ArrayLike, shape: tuple[int, ...], **facts: Any) -> None: ...
 
     def __post_init__(self) -> None:
-        grid = np.array(self.grid, np.float32)
+        grid = finite_numbers("shifts", self.grid).astype(np.float32)
         if grid.ndim != 4 or grid.shape[3] != 2 or not 2 <= len(grid) == grid.shape[1]:
             raise L3Error(f"The shifts have shape {grid.shape}. Give them as (n, n, band, 2).")
         if not grid.size or not (np.abs(grid) <= _LARGEST_SHIFT).all():
             raise L3Error(f"Give finite shifts of at most {_LARGEST_SHIFT} pixels.")
-        if len(self.shape) != 2 or min(self.shape) < 1:
+        if finite_numbers("height and width", self.shape).shape != (2,) or min(self.shape) < 1:
             raise L3Error(f"The frame's shape is {self.shape}. Give its height and width.")
         object.__setattr__(self, "grid", grid)
         object.__setattr__(self, "shape", tuple(map(int, self.shape)))
         for name in "wavelengths", "residuals":
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, values := np.array(getattr(self, name), float))
-                if values.shape != (self.bands,) or not np.isfinite(values).all():
+                object.__setattr__(self, name, values := finite_numbers(name, getattr(self, name)))
+                if values.shape != (self.bands,):
                     raise L3Error(f"The {name} are {values}. Give {self.bands} finite numbers.")
         if self.reference is not None:
             object.__setattr__(self, "reference", check_band(self.reference, self.bands))
@@ -93,50 +102,53 @@ class Dispersion:
         return None if self.residuals is None else float(self.residuals.max())
 
     def shifts(self, points: ArrayLike) -> np.ndarray:
-        """The shift of each band at some points.
+        """Each band's shift at positions in the reference band.
 
         Parameters
         ----------
         points : (..., 2) array
-            The (y, x) of the points in the reference band.
+            (y, x) in pixels.
 
         Returns
         -------
         (..., band, 2) array
-            The (y, x) shifts in pixels.
+            (y, x) in pixels.
 
         Examples
         --------
-        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (1, 2)), (8, 12))
+        >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+        >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
         >>> lens.shifts([3, 4]).round(3).tolist()
-        [[1.0, 2.0]]
+        [[0.0, 0.0], [0.0, 1.0]]
         """
-        points = np.asarray(points, float)
+        points = finite_numbers("points", points)
         if points.shape[-1:] != (2,):
             raise L3Error(f"The points have shape {points.shape}. Give (y, x) on the last axis.")
         return np.stack([field.at(points) for field in fields_of(self)], axis=-2)
 
     def vectors(self, band: int | None = None, *, count: int = 15) -> np.ndarray:
-        """The shifts as arrows, for a napari Vectors layer.
+        """The shifts as data for a napari Vectors layer.
 
         Parameters
         ----------
         band : int, optional
-            The band to show. By default each comes in turn.
+            By default each band in turn.
         count : int
-            The arrows along each side of the frame.
+            The number of arrows along each side of the frame.
 
         Returns
         -------
         (arrow, 2, 2) array
-            The start of each arrow, and then its shift.
+            Each arrow's start, then its shift.
 
         Examples
         --------
-        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (1, 2)), (8, 12))
-        >>> lens.vectors(count=2)[-1].round(3).tolist()
-        [[7.0, 11.0], [1.0, 2.0]]
+        >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+        >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
+        >>> lens.vectors(1, count=3).shape
+        (9, 2, 2)
         """
+        check_number("count", count, 1, np.inf, whole=True)
         starts = node_points(self.shape, count).reshape(-1, 2)
         shifts = self.shifts(starts).swapaxes(0, 1)
         shifts = shifts if band is None else shifts[[check_band(band, self.bands)]]
@@ -145,30 +157,32 @@ class Dispersion:
     def correct(
         self, cube: Cube | Array, *, workers: int | None = None, progress: Progress | None = silent
     ) -> Result:
-        """Resample every band of an image onto the reference band.
+        """Resample every band of a cube onto the reference band.
 
         Parameters
         ----------
         cube : Cube or (..., y, x, band) array
-            The image. NumPy data gives NumPy, and lazy data gives lazy Dask.
+            NumPy data gives NumPy, and lazy data gives lazy Dask.
         workers : int, optional
-            Threads for NumPy data; by default one for each core.
+            The number of threads for NumPy data. By default one for each core.
         progress : callable, optional
-            Receives the fraction done.
+            Receives the fraction done, from 0 to 1.
 
         Returns
         -------
         (..., y, x, band) float32 array
-            With its levels and units unchanged.
+            Levels and units are unchanged.
 
         Examples
         --------
-        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (0, 2)), (8, 12))
-        >>> image = np.zeros((8, 12, 1))
-        >>> image[4, 7] = 1
-        >>> int(lens.correct(image)[4].argmax())
-        5
+        >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+        >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
+        >>> cube = np.zeros((8, 12, 2))
+        >>> cube[4, 5, 0] = cube[4, 6, 1] = 1
+        >>> lens.correct(cube)[4].argmax(axis=0).tolist()
+        [5, 5]
         """
+        workers = count_workers(workers)
         if isinstance(cube, Mosaic):
             raise L3Error("This is a raw mosaic. Pass it to `correct_aberration`.")
         cube = cube if isinstance(cube, Cube) else Cube(cube)
@@ -176,12 +190,12 @@ class Dispersion:
         return map_tiles(operation, cube.data, workers=workers, progress=progress)
 
     def crop(self, origin: tuple[int, int], shape: tuple[int, int]) -> Dispersion:
-        """The calibration of a part of the frame.
+        """The calibration for a part of the frame.
 
         Parameters
         ----------
         origin : (int, int)
-            The (y, x) at which the part starts.
+            The (y, x) of the part's first pixel.
         shape : (int, int)
             Its height and width.
 
@@ -192,55 +206,59 @@ class Dispersion:
 
         Examples
         --------
-        >>> lens = l3.restoration.Dispersion(np.full((2, 2, 1, 2), (1, 2)), (8, 12))
+        >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+        >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
         >>> lens.crop((2, 2), (4, 6)).shape
         (4, 6)
         """
+        for name, pair in ("origin's coordinates", origin), ("height and width", shape):
+            if finite_numbers(name, pair).shape != (2,):
+                raise L3Error(f"The {name} are {pair!r}. Give two numbers, for y and x.")
         if np.min(origin) < 0 or (np.add(origin, shape) > self.shape).any():
             raise L3Error(f"{shape} pixels from {origin} leave the frame. Stay in {self.shape}.")
         return replace(self, grid=self.shifts(node_points(shape) + origin), shape=shape)
 
     def at(self, wavelengths: ArrayLike) -> Dispersion:
-        """The calibration for other bands.
+        """The calibration for bands at other wavelengths.
 
         Parameters
         ----------
         wavelengths : (band,) array
-            In nm. Past the measured ones, the shifts stay constant.
+            In nm. Beyond the measured ones, the shifts stay constant.
 
         Returns
         -------
         Dispersion
-            With shifts that are interpolated between the measured bands.
+            With interpolated shifts.
 
         Examples
         --------
-        >>> grid = np.full((2, 2, 2, 2), [(0, 0), (0, 2)])
-        >>> lens = l3.restoration.Dispersion(grid, (8, 12), wavelengths=[500, 600])
-        >>> lens.at([550]).grid[0, 0].tolist()
-        [[0.0, 1.0]]
+        >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+        >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
+        >>> lens.at([550]).shifts([3, 4]).round(3).tolist()
+        [[0.0, 0.5]]
         """
         if self.wavelengths is None or not np.ptp(self.wavelengths):
             raise L3Error("This calibration has no wavelengths. Calibrate a Cube that has them.")
         known, first = np.unique(self.wavelengths, return_index=True)
-        wanted = np.array(wavelengths, float, ndmin=1)
+        wanted = finite_numbers("wavelengths", wavelengths).ravel()
         curves = PchipInterpolator(known, self.grid[:, :, first], axis=2)
         grid = curves(np.clip(wanted, known[0], known[-1]))
         return Dispersion(grid, self.shape, wavelengths=wanted, description=self.description)
 
     def save(self, path: PathLike) -> None:
-        """Write the calibration to a file, atomically.
+        """Write a ``.l3d`` file, atomically. An existing file is replaced.
 
         Parameters
         ----------
         path : str or Path
-            The ``.l3d`` file. An existing one is replaced.
+            Where to write.
 
         Examples
         --------
-        >>> l3.restoration.Dispersion(np.ones((2, 2, 3, 2)), (8, 12)).save("lens.l3d")
-        >>> l3.restoration.load_dispersion("lens.l3d").bands
-        3
+        >>> shifts = np.zeros((2, 2, 2, 2)) + [[0, 0], [0, 1]]  # band 1 lies one pixel to the right
+        >>> lens = l3.restoration.Dispersion(shifts, (8, 12), wavelengths=[500, 600])
+        >>> lens.save("lens.l3d")
         """
         header = {name: getattr(self, name) for name in ("shape", "reference", "description")}
         arrays = {name: value for name, value in vars(self).items() if name not in header}
@@ -286,22 +304,27 @@ def matched_to(dispersion: Dispersion, frame: Frame) -> Dispersion:
 
 
 def load_dispersion(path: PathLike) -> Dispersion:
-    """Open a calibration that `Dispersion.save` wrote.
+    """Read a calibration that `Dispersion.save` wrote.
 
     Parameters
     ----------
     path : str or Path
-        A ``.l3d`` file. A damaged one, or one from a newer release, raises `L3Error`.
+        A ``.l3d`` file.
 
     Returns
     -------
     Dispersion
-        The calibration.
+        The calibration as it was saved.
+
+    Raises
+    ------
+    L3Error
+        If the file is damaged, or from a newer release.
 
     Examples
     --------
-    >>> l3.restoration.Dispersion(np.ones((2, 2, 3, 2)), (8, 12)).save("saved.l3d")
-    >>> l3.restoration.load_dispersion("saved.l3d").shape
+    >>> l3.restoration.Dispersion(np.zeros((2, 2, 3, 2)), (8, 12)).save("lens.l3d")
+    >>> l3.restoration.load_dispersion("lens.l3d").shape
     (8, 12)
     """
 
@@ -316,6 +339,17 @@ def load_dispersion(path: PathLike) -> Dispersion:
         )
 
     return _FORMAT.load(path, build)
+
+
+def finite_numbers(name: str, given: ArrayLike) -> np.ndarray:
+    """The argument `name` as a new array of floats."""
+    try:
+        values = np.array(given, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not np.isfinite(values).all():
+        raise L3Error(f"The {name} are not all finite numbers. Give finite {name}.")
+    return values
 
 
 def check_band(band: object, bands: int) -> int:

@@ -13,9 +13,11 @@ from napari_l3.restoration.aberration.target import Matches, Target
 from napari_l3.restoration.aberration.vignetting import fit_vignetting
 
 _MOST_DOTS = 600
+"""Many for each coefficient of a fit. More would mostly add time."""
 _SIGNIFICANT = 5
 """A dot stands this many standard deviations out of its background."""
 _VOTE_RADIUS = 3.0
+"""In pixels. Offsets this close agree: wider allows for more variation, and more false pairs."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from scipy import ndimage
 NODES = 65
 """Straight lines between so many nodes follow a lens to a thousandth of its largest shift."""
 _INVERSION_STEPS = 4
+"""Each fixed-point step multiplies the error by the slope of the shifts, which is small."""
 
 
 def node_points(shape: tuple[int, ...], nodes: int = NODES) -> np.ndarray:

@@ -21,14 +21,19 @@ from napari_l3.restoration.aberration.target import Matches
 
 MODELS = ("polynomial", "bands", "spline")
 FEWEST_POINTS = 6
+"""Twice what a plane needs, so that some can be held out."""
 _HIGHEST_DEGREE = 7
+"""Bounds the search. Higher degrees swing widely in the corners."""
 _HIGHEST_SPECTRAL_DEGREE = 4
+"""Dispersion is smooth in wavelength, and few bands support more."""
 _LARGEST_RESIDUAL = 0.8
+"""In pixels. A worse fit is refused, since it suggests false matches."""
 _LARGEST_LEVERAGE = 15
 """How many times a point's variance a plane through the points may have, over the frame."""
 _OUTLIER = 3.5
 """In medians of the misfit: about four standard deviations."""
 _NEVER_AN_OUTLIER = 0.1
+"""In pixels. Without this floor, a very exact fit would drop good points."""
 
 
 @dataclass(frozen=True, eq=False)

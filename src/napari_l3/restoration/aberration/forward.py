@@ -19,6 +19,7 @@ from napari_l3.restoration.aberration.dispersion import Dispersion, fields_of
 from napari_l3.restoration.aberration.fields import Field
 
 _FAINT = 0.01
+"""Of the strongest contribution. Fainter ones would cost time and change little."""
 _SMEAR = 0.35
 """The standard deviation of shifts, in pixels, that one path may stand for."""
 

@@ -1,11 +1,10 @@
 """The choices that users have in the joint reconstruction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-import numpy as np
-
+from napari_l3.core.arrays import Result
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.restoration.aberration.priors import PRIORS
 
@@ -33,23 +32,30 @@ class JointSolver:
     control_bands : int, optional
         How many numbers describe a spectrum. The default follows from the sensitivities.
 
+    References
+    ----------
+    Llanos 2019, "Chromatic Aberration Correction and Spectral Reconstruction from Colour Images",
+    sections 3.5 to 3.7.
+
     Examples
     --------
-    >>> JointSolver(priors=["laplacian-l2"], weights=[0.01]).iterations
+    >>> l3.restoration.JointSolver(priors=["laplacian-l2"], weights=[0.01]).iterations
     20
     """
 
     priors: Sequence[str] = ("laplacian-l2", "mixed-l1")
     weights: str | Sequence[float] = "simulated"
-    truth: np.ndarray | None = None
+    truth: Result | None = None
     nonnegative: bool = True
     iterations: int = 20
     control_bands: int | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.priors, Iterable):
+            raise L3Error(f"The priors are {self.priors!r}. Give a list of their names.")
         priors = (self.priors,) if isinstance(self.priors, str) else tuple(self.priors)
         for name in priors:
-            check_choice("prior", name, PRIORS)
+            check_choice("prior", name, tuple(PRIORS))
         if len(set(priors)) < len(priors) or all(name.startswith("mixed") for name in priors):
             raise L3Error(
                 f"The priors are {priors}. Name each once, and include a gradient or a Laplacian: "
@@ -61,7 +67,7 @@ class JointSolver:
             if self.weights == "truth" and self.truth is None:
                 raise L3Error("weights='truth' needs the right result. Give it as truth=.")
         else:
-            weights = (self.weights,) if isinstance(self.weights, Real) else tuple(self.weights)
+            weights = tuple(self.weights) if isinstance(self.weights, Iterable) else (self.weights,)
             if len(weights) != len(priors) or not all(
                 isinstance(weight, Real) and 0 <= float(weight) <= 1e6 for weight in weights
             ):

@@ -20,6 +20,7 @@ from napari_l3.tiling.operation import LocalOperation
 from napari_l3.training.prior import band_correlation
 
 _MOST_COMPONENTS_IN_LARGE_TILES = 8
+"""With more, tiles shrink to bound the memory, at the cost of more overlap."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,17 @@ from napari_l3.restoration.aberration.warp import warp_operation
 from napari_l3.tiling.tiles import map_tiles
 
 _PATCHES_A_SIDE = 12
+"""More patches follow the lens closer, and each holds less detail to match."""
 _BINS = 12
+"""Of the joint histogram. More would leave too few pixels of a patch in each."""
 _BLANK = 0.1
+"""Of the detail in strong patches. Blanker ones would match only noise."""
 _LEAST_CORRELATION = 0.3
+"""A lower peak is likely to be chance. A higher limit would reject unlike bands."""
 _STEP = 0.5
+"""In pixels, between the scores that locate the peak. Closer ones differ mostly by noise."""
 _CLIMBS = 4
+"""The search starts at the best whole pixel, so it needs few steps."""
 _ROOM = 6
 """Pixels around a patch for the climb and for interpolation."""
 

@@ -15,6 +15,7 @@ from napari_l3.tiling.windows import Window
 from napari_l3.training.stand_ins import make_stand_ins, shrink_factors
 
 _CROP_SIDE = 256
+"""Of the crops to learn from. Larger ones show more of the scene, and take longer."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.restoration.aberration.dispersion import check_band
+from napari_l3.restoration.aberration.dispersion import check_band, finite_numbers
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.sensor.spectra import Spectra
 
 _UNCLIPPED = 0.95
+"""Of the white level. Sensors lose linearity just below it."""
 
 
 def relative_sensitivities(
@@ -32,9 +33,9 @@ def relative_sensitivities(
         One for each wavelength: any scene in that narrow light. Only smooth parts below the
         white level are used.
     wavelengths : (frame,) array
-        The wavelength of each frame's light, in nm.
+        Of the light in each frame, in nm.
     cfa : CFA or str, optional
-        The filter pattern. It is needed unless the frame knows it.
+        The filter pattern, if the mosaic does not carry it.
     reference : int, optional
         The band that counts as 1 at every wavelength. By default the bands sum to 1.
 
@@ -43,13 +44,22 @@ def relative_sensitivities(
     Spectra
         One curve for each band.
 
+    References
+    ----------
+    Llanos 2019, "Chromatic Aberration Correction and Spectral Reconstruction from Colour Images",
+    section 4.2.4.
+
     Examples
     --------
-    >>> frame = CFA.parse("RGGB").sample(np.ones((8, 8, 3)) * [1, 4, 2])
-    >>> relative_sensitivities([frame], [520], "RGGB", reference=1).values.round(2).tolist()
+    >>> frame = l3.CFA.parse("RGGB").sample(np.ones((8, 8, 3)) * [1, 4, 2])
+    >>> curves = l3.restoration.relative_sensitivities([frame], [520], "RGGB", reference=1)
+    >>> curves.values.round(2).tolist()
     [[0.25], [1.0], [0.5]]
     """
-    mosaics, wavelengths = [as_mosaic(frame, cfa) for frame in frames], np.ravel(wavelengths)
+    if isinstance(frames, str) or not np.iterable(frames):
+        raise L3Error(f"The frames are {frames!r}. Give a list of mosaics.")
+    mosaics = [as_mosaic(frame, cfa) for frame in frames]
+    wavelengths = finite_numbers("wavelengths", wavelengths).ravel()
     if len(mosaics) != len(wavelengths) or len({m.require_cfa().bands for m in mosaics}) != 1:
         raise L3Error(
             f"There are {len(mosaics)} frames for {len(wavelengths)} wavelengths. "

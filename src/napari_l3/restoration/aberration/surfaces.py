@@ -7,7 +7,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
 _FOLDS = 10
+"""The usual number for cross-validation: each fit sees 90% of the points."""
 _MOST_KNOTS = 80
+"""A lens's shifts are smooth, and the time grows with the cube of the knots."""
 
 
 def polynomial_terms(points: np.ndarray, shape: tuple[int, ...], degree: int) -> np.ndarray:

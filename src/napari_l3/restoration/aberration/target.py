@@ -10,6 +10,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.sensor.frames import Cube, Mosaic
 
 _SMALLEST_SIDE = 32
+"""A smaller image holds too few dots or patches for a fit."""
 
 
 class Target:

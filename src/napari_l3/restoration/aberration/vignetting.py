@@ -12,7 +12,9 @@ from napari_l3.restoration.aberration.surfaces import (
 )
 
 _SAMPLES = 2000
+"""About a hundred for each coefficient at the highest degree."""
 _HIGHEST_DEGREE = 5
+"""Vignetting is smooth. Higher degrees would start to follow the dots."""
 
 
 def fit_vignetting(plane: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from napari_l3.restoration.aberration.fields import Field
 from napari_l3.tiling.operation import LocalOperation
 
 KERNEL_REACH = 3
+"""Pixels that the interpolation may read beyond the shift."""
 
 
 def warp_halo(fields: Sequence[Field]) -> int:

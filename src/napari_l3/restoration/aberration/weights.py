@@ -24,10 +24,15 @@ Criterion: TypeAlias = Callable[[Mapping[str, float]], float]
 """The cost of a choice of weights on one tile."""
 
 _SIDE = 48
+"""Of a trial tile: small, since each is solved for every weight that is tried."""
 _TILES = 3
+"""More tiles represent the frame better, and each takes as long again."""
 _HELD_OUT = 0.1
+"""The share of samples hidden. More would change the problem whose weights are sought."""
 _EXPONENTS = -3.5, 0.5
+"""The powers of ten between which weights are sought, for an image with a mean of 1."""
 _ROUNDS = 5
+"""Each round narrows the search by the golden ratio, and costs further solves."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 

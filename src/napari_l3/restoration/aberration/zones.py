@@ -34,10 +34,15 @@ from napari_l3.training.statistics import Design
 _DRIFT = 2.0
 """How far a shift may change from one zone's centre to the next, in pixels."""
 _MOST_ZONES_A_SIDE = 8
+"""Bounds the training time, since each zone learns its own filters."""
 _FEWEST_BLOCKS = 50_000
+"""To learn from in each zone. More fit rare classes better, and take longer."""
 _BLOCKS_A_WEIGHT = 25
+"""Larger filters need more blocks, or they overfit."""
 _PRIOR_SIDE = 96
+"""Of the synthetic scene that supplies the edges which the frame lacks."""
 _PRIOR_WEIGHT = 0.02
+"""Low, so that the frame's own scenes decide wherever they can."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,27 +9,38 @@ from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array, Result, as_image
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
-from napari_l3.restoration.denoise import bilateral, pca
+from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.restoration.denoise import bilateral, dct, pca
 from napari_l3.restoration.denoise.color_model import FORMS, model_operation, process_shared
-from napari_l3.restoration.denoise.source import Sigma, Source, as_cube, estimate_noise
+from napari_l3.restoration.denoise.source import (
+    Sigma,
+    Source,
+    as_cube,
+    either_noise,
+    estimate_noise,
+)
 from napari_l3.restoration.neighborhoods import join_bands, sliceable, trim
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 
-METHODS = (*FORMS, "pca", "bilateral", "guided")
+METHODS = ("auto", "dct", *FORMS, "pca", "bilateral", "guided")
 _SHARED_HALO = 32
+"""The overlap of lazy tiles for a user's function. More suits wider filters, and repeats more
+work."""
 _GUIDE_SIGMAS = 2.5
+"""A step in the guide must exceed its noise by this factor, or noise would stop the averaging."""
 _GUIDE_CONTRAST = 0.1
+"""Of the guide's spread. Without this floor, every faint texture in a clean guide is an edge."""
 
 
 def denoise_bands(
     cube: Cube | Array,
     sigma: Sigma = "auto",
     *,
-    method: str = "additive",
+    noise: Sigma | None = None,
+    method: str = "auto",
     shared: Callable[[np.ndarray], np.ndarray] | None = None,
     guide: int | Array | None = None,
     white_level: float | None = None,
@@ -43,10 +54,14 @@ def denoise_bands(
         NumPy data gives NumPy, and lazy data gives lazy Dask.
     sigma : float, one float a band, NoiseModel or "auto"
         The noise's standard deviation, in the input's units.
+    noise : float, one float a band, NoiseModel or "auto", optional
+        Another name for `sigma`. Give only one of the two.
     method : str
-        "additive" or "multiplicative": the colour model, which averages across the bands and
-        blurs no detail that they share. "pca": local principal components, which remove the
-        most and suit unrelated bands too. "bilateral": multiresolution bilateral filtering.
+        "auto": "dct", or "additive" if `shared` is given.
+        "dct": Wiener filtering in DCT blocks, which never adds one band's values to another.
+        "additive" or "multiplicative": the colour model, which averages across the bands. It
+        blurs no detail that they share, but copies what only one band shows into the others.
+        "pca": local principal components. "bilateral": multiresolution bilateral filtering.
         "guided": bilateral filtering that follows the edges of `guide`.
     shared : callable, optional
         A denoiser or deblurrer of ``(y, x)`` images, for the colour model's shared component.
@@ -56,20 +71,34 @@ def denoise_bands(
     white_level : float, optional
         Clipped samples stay as they are.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     (..., y, x, band) float32 array
         Less the black level, in the input's units.
 
+    References
+    ----------
+    Yu and Sapiro 2011, "DCT Image Denoising: a Simple and Effective Image Denoising Algorithm".
+
+    Pierazzo, Morel and Facciolo 2017, "Multi-Scale DCT Denoising".
+
+    Fuller 2018, "Derivation, Experimental Verification, and Applications of a New Color Image
+    Model", chapters 3, 4 and 7.
+
+    Lukac 2011, "Computational Photography: Methods and Applications", sections 5.4 and 13.2.
+
     Examples
     --------
     >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64, 16))
-    >>> round(float(denoise_bands(noisy, 10).std()))
-    3
+    >>> bool(l3.restoration.denoise_bands(noisy, noise=10).std() < 2)
+    True
     """
     check_choice("method", method, METHODS)
+    sigma, progress = either_noise(sigma, noise), as_progress(progress)
+    if method == "auto":
+        method = "dct" if shared is None else "additive"
     if shared is not None and not (callable(shared) and method in FORMS):
         raise L3Error(
             f"shared= takes a function of an image, with the method {' or '.join(FORMS)}."
@@ -80,6 +109,8 @@ def denoise_bands(
     source, data = Source.of(cube, sigma), cube.data
     if method in FORMS:
         operation = model_operation(source, method)
+    elif method == "dct":
+        operation = dct.dct_operation(source)
     elif method == "pca":
         operation = pca.cube_operation(source)
     elif method == "bilateral":

@@ -12,15 +12,25 @@ from napari_l3.restoration.neighborhoods import box_mean, fill_holes, grid_opera
 from napari_l3.tiling.operation import LocalOperation
 
 _WAVELET = "sym4"
+"""Nearly symmetric, so edges stay in place, and short, so the overlap of tiles stays small."""
 _LEVELS = 2
+"""Each level removes coarser noise, and doubles the overlap of tiles."""
 _RIM = 56
+"""Covers the reach of the wavelets and filters at all levels, so that tiles agree."""
 _RADIUS = 3
+"""Time grows with its square. The coarser levels supply the wider reach."""
 _SPATIAL_SIGMA = 1.8
+"""In pixels. Wider averages more noise away, and more texture."""
 _RANGE_SIGMAS = 0.6
+"""The step that stops the averaging, over the noise. It is small as each level filters again."""
 _GUIDED_RADIUS = 5
+"""Wider than the other filter, since it works at one scale only."""
 _GUIDED_SIGMA = 3.0
+"""In pixels. Wider averages more noise away, and more of what the guide does not show."""
 _GUIDED_RANGE = 1.3
+"""The step in the bands that stops the averaging, over the noise. Less keeps more noise."""
 _FILL_REACH = 2
+"""Missing samples are filled from this near, so that they make no false edge."""
 
 
 def multiresolution_operation(source: Source) -> LocalOperation:

@@ -13,8 +13,11 @@ from napari_l3.restoration.neighborhoods import to_planes
 from napari_l3.sensor.frames import Cube
 
 _BLOCK = 16
+"""Small enough to lie within one material, with enough pixels to fit a line."""
 _ON_A_LINE = 0.95
+"""The share of variance that a line must explain. The rest allows for noise."""
 _MOST_POINTS = 20_000
+"""Keeps a scatter plot quick to draw."""
 
 
 class ColorLines(NamedTuple):
@@ -39,23 +42,27 @@ class ColorLines(NamedTuple):
 
 
 def color_lines(cube: Cube | Array) -> ColorLines:
-    """Fit lines to the colours of an image, to see how its bands vary together.
+    """Fit lines to the colours of small blocks, to see whether the bands share their detail.
 
     Parameters
     ----------
     cube : Cube or (..., y, x, band) array
-        The image, of which a spread-out sample is used.
+        Only a spread-out sample of it is read.
 
     Returns
     -------
     ColorLines
-        It has the `share` of blocks that one line explains, the slopes between bands in
-        `block_slopes` and `detail_slopes`, and a sample of the `detail` to plot.
+        The share of blocks whose colours lie on a line, and the slopes of those lines.
+
+    References
+    ----------
+    Fuller 2018, "Derivation, Experimental Verification, and Applications of a New Color Image
+    Model", section 6.3.
 
     Examples
     --------
     >>> shading = np.random.default_rng(0).random((32, 32, 1))
-    >>> color_lines(shading * [1, 2]).block_slopes[0].round(2).tolist()
+    >>> l3.restoration.color_lines(shading * [1, 2]).block_slopes[0].round(2).tolist()
     [1.0, 2.0]
     """
     crops = Survey(as_cube(cube)).crops

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_l3.calibration.survey import Survey
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import check_choice
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.restoration.denoise.source import TINY, Source, as_cube
 from napari_l3.restoration.neighborhoods import box_mean, fill_holes, grow, trim
@@ -25,7 +25,9 @@ from napari_l3.tiling.tiles import map_tiles
 
 FORMS = "additive", "multiplicative"
 _RADIUS = 3
+"""A wider mean keeps less noise, and blurs more of the differences between bands."""
 _EDGE_SIGMAS = 7
+"""Noise alone almost never makes such a step, so flat parts are averaged in full."""
 _EDGE_SHARE = 40 / 255
 """Of the range, as the step that counts as an edge in a clean image (4.2)."""
 
@@ -37,10 +39,10 @@ class ColorModel(NamedTuple):
     cube less `fitted`: noise, and whatever breaks the model.
     """
 
-    mean: Array
-    shared: Array
-    fitted: Array
-    residual: Array
+    mean: Result
+    shared: Result
+    fitted: Result
+    residual: Result
 
 
 def fit_color_model(
@@ -56,27 +58,35 @@ def fit_color_model(
     Parameters
     ----------
     cube : Cube or (..., y, x, band) array
-        The image to split.
+        NumPy data gives NumPy, and lazy data gives lazy Dask.
     form : "additive" or "multiplicative"
+        Whether the shared detail is added to the means, or multiplies them.
     threshold : float, optional
         Neighbours that differ by this much lie across an edge. By default 16% of the range.
         Too small a value gives a perfect fit that means nothing.
     white_level : float, optional
         Pixels near a clipped sample bypass the model.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     ColorModel
-        It has the edge-aware `mean`, the `shared` detail, the `fitted` image and the `residual`.
+        The arrays `mean`, `shared`, `fitted` and `residual`, less the black level.
+
+    References
+    ----------
+    Fuller 2018, "Derivation, Experimental Verification, and Applications of a New Color Image
+    Model", chapters 3 and 4.
 
     Examples
     --------
     >>> shading = np.random.default_rng(0).random((8, 8, 1))
-    >>> bool(np.abs(fit_color_model(shading + [1, 2, 3]).residual).max() < 1e-5)
+    >>> model = l3.restoration.fit_color_model(shading + [1, 2, 3])
+    >>> bool(np.abs(model.residual).max() < 1e-5)
     True
     """
+    progress = as_progress(progress)
     check_choice("form", form, FORMS)
     cube = as_cube(cube, white_level)
     if threshold is None:

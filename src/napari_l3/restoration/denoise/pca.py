@@ -23,15 +23,22 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.tiling.operation import LocalOperation
 
 _CELL = 32
+"""Larger cells give each group more patches, and adapt less to the place."""
 _MARGIN = 6
-"""How far past its cell a group collects patches."""
+"""How far past its cell a group collects patches: enough for the widest to cover the cell."""
 _SMOOTHING = 4.0
+"""In pixels. The blur is kept as it is, so it must be wide enough to hold hardly any noise."""
 _SMOOTHING_REACH = 8
+"""Two standard deviations, to keep the overlap of tiles small."""
 _FILL_REACH = 2
+"""Missing samples are filled from this near, so that they make no false edge."""
 _RIM = _MARGIN + _SMOOTHING_REACH + _FILL_REACH
 _PATCH_VALUES = 64
+"""More values separate signal from noise better, but need more patches and cubic time."""
 _WIDEST_PATCH = 6
+"""With few bands, a wider patch would reach past the margin."""
 _GROUPS = 4
+"""More groups fit their patches better, and leave each fewer to learn from."""
 
 
 def cube_operation(source: Source) -> LocalOperation:

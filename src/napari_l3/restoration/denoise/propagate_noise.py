@@ -17,20 +17,25 @@ def propagate_noise(
     signal : (..., band) array
         As the sensor records it, less the black level.
     matrix : (output, band) array
-        For example a colour matrix.
+        The colour matrix.
     noise : NoiseModel
-        The noise of the sensor, which must be independent between bands.
+        The sensor's noise, which must be independent between bands.
     gains : float or (band,) array
-        For example a white balance.
+        The white balance.
 
     Returns
     -------
     (..., output, output) array
-        The covariance of the outputs.
+        Its diagonal holds the variance of each output.
+
+    References
+    ----------
+    Lukac 2011, "Computational Photography: Methods and Applications", section 1.2.1.
 
     Examples
     --------
-    >>> propagate_noise([100, 100], [[2, -1]], noise=NoiseModel(gain=1)).tolist()
+    >>> noise = l3.NoiseModel(gain=1)
+    >>> l3.restoration.propagate_noise([100, 100], [[2, -1]], noise=noise).tolist()
     [[500.0]]
     """
     if not isinstance(noise, NoiseModel):

@@ -16,7 +16,9 @@ from napari_l3.sensor.noise_model import NoiseModel
 
 Sigma: TypeAlias = ArrayLike | NoiseModel | Literal["auto"]
 TINY = np.float32(1e-30)
+"""Keeps divisors above 0 in float32, far below any real variance."""
 _MOST_PLANES = 108
+"""Bounds the time that the noise estimate takes on cubes with many bands."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Source:
             sigmas = np.array(np.nan)
         if not (np.isfinite(sigmas) & (sigmas >= 0)).all():
             raise L3Error(
-                f"The sigma is {sigma!r}. Give the noise's standard deviation (one, or one for "
+                f"The noise is {sigma!r}. Give the noise's standard deviation (one, or one for "
                 f"each of the {bands} bands), a NoiseModel or 'auto'."
             )
         largest = float(sigmas.max())
@@ -62,6 +64,15 @@ class Source:
         """The samples that stay as they are: the missing and the clipped."""
         missing = ~np.isfinite(window)
         return missing if self.white is None else missing | (window >= self.white)
+
+
+def either_noise(sigma: Sigma, noise: Sigma | None) -> Sigma:
+    """The noise that a caller gave under either of its two names."""
+    if noise is None:
+        return sigma
+    if not (isinstance(sigma, str) and sigma == "auto"):
+        raise L3Error("sigma and noise are two names for one option. Give only one of them.")
+    return noise
 
 
 def as_cube(image: Cube | Array, white_level: float | None = None) -> Cube:

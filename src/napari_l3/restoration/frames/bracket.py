@@ -15,10 +15,15 @@ from napari_l3.sensor.noise_model import NoiseModel
 _USABLE = 0.02, 0.9
 """The part of the range in which two frames are compared (Llanos 2019, 4.2.3)."""
 _FEWEST = 8
+"""The fewest samples whose median still withstands an outlier or two."""
 _NOISE_BINS = 12
+"""Light levels at which noise is measured. More leave fewer samples in each."""
 _MAD_TO_SIGMA = 1.4826
+"""The standard deviation of a Gaussian over its median absolute deviation."""
 _LEAST_TOLERANCE = 0.01
+"""Allows for flicker and slight nonlinearity, which would otherwise count as motion."""
 _SUSPECT = 0.1
+"""A larger error of an exposure suggests a wrong number, and not an inexact shutter."""
 
 _logger = logging.getLogger(__name__)
 

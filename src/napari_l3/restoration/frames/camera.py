@@ -9,6 +9,7 @@ from scipy import ndimage, sparse
 from napari_l3.sensor.cfa import CFA
 
 LOBES = 3
+"""Of the Lanczos kernel. More keep finer detail, and ring more."""
 
 
 def _taps(offset: float) -> tuple[int, np.ndarray]:

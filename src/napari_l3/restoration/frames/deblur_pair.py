@@ -15,7 +15,13 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.restoration.denoise.bands import denoise_bands
-from napari_l3.restoration.denoise.source import Sigma, Source, as_cube, estimate_noise
+from napari_l3.restoration.denoise.source import (
+    Sigma,
+    Source,
+    as_cube,
+    either_noise,
+    estimate_noise,
+)
 from napari_l3.restoration.neighborhoods import grow, join_bands, less_black, trim
 from napari_l3.sensor.frames import Cube
 from napari_l3.tiling.crops import sample_crops
@@ -23,10 +29,13 @@ from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 
 _EQUATIONS = 40_000
+"""Pixels from which the blur is fitted: many for each tap, yet bounded in time."""
 _FAINT = 0.02
+"""Of the largest tap. Fainter ones are mostly noise, and are dropped."""
 _NOISE_LEFT = 0.3
 """The share of the short frame's noise variance that its denoised version is still wrong by."""
 _LEAST_DAMPING = 0.003
+"""Bounds the gain of the inverse, since even a clean frame has an inexact blur estimate."""
 
 
 def deblur_pair(
@@ -34,6 +43,7 @@ def deblur_pair(
     sharp: Cube | Array,
     sigma: Sigma = "auto",
     *,
+    noise: Sigma | None = None,
     radius: int = 10,
     white_level: float | None = None,
     progress: Progress | None = silent,
@@ -42,21 +52,29 @@ def deblur_pair(
 
     Parameters
     ----------
-    blurred, sharp : Cube or (y, x, band) array
-        The long exposure, and the short and noisy one.
+    blurred : Cube or (y, x, band) array
+        The long exposure.
+    sharp : Cube or (y, x, band) array
+        The short, noisy exposure.
     sigma : float, one float a band, NoiseModel or "auto"
         The noise of `sharp`, in its own units.
+    noise : float, one float a band, NoiseModel or "auto", optional
+        Another name for `sigma`. Give only one of the two.
     radius : int
         How far the blur, and any shift between the two, reaches. It is the same everywhere.
     white_level : float, optional
         Where `blurred` clips, only `sharp` is used.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     (y, x, band) float32 array
         In the units of `blurred` less its black level, and aligned with `sharp`.
+
+    References
+    ----------
+    Lukac 2011, "Computational Photography: Methods and Applications", section 8.3.2.
 
     Examples
     --------
@@ -77,7 +95,7 @@ def deblur_pair(
             f"The frames have shapes {shape} and {short.data.shape}. Give two of one shape "
             f"(y, x, band), at least {6 * radius} pixels on each side, or use a smaller radius."
         )
-    source = Source.of(short, sigma)
+    source = Source.of(short, either_noise(sigma, noise))
     noise = source.noise if source.noise.gain else source.noise.read_sigma * source.scales
     denoised = denoise_bands(short, noise, method="pca", progress=stage(progress, 0, 0.7))
     data = join_bands([less_black(long), denoised])

@@ -8,10 +8,15 @@ from napari_l3.restoration.denoise.source import TINY
 from napari_l3.sensor.srgb import decode_srgb
 
 _KNOTS = np.linspace(0, 1, 17)
+"""Of the response curve. More follow it closer, and each rests on fewer samples."""
 _CALIBRATED = 0.06, 0.95
+"""Darker values are mostly noise, and brighter ones may be clipped."""
 _MOST_PAIRS = 20_000
+"""Bounds the time of the fit."""
 _STIFFNESS = 0.3
+"""The penalty on bends of the curve. It bridges levels that the scene lacks."""
 _SATURATION_POWER = 1.5
+"""Higher takes colour from the most saturated frame alone, and so averages less noise."""
 SRGB_RESPONSE = np.zeros(len(_KNOTS))
 
 

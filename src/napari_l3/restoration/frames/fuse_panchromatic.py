@@ -9,7 +9,7 @@ from scipy import ndimage, optimize
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.restoration.denoise.source import as_cube
 from napari_l3.restoration.frames.camera import LOBES, shift_image
 from napari_l3.restoration.frames.register_frames import find_offset, grey_image
@@ -22,6 +22,7 @@ from napari_l3.tiling.tiles import map_tiles
 _DARK = 0.1
 """Of the mean level. Below it, the ratio of two noisy images gives way to their difference."""
 _FIT_SIDE = 9
+"""The mix is fitted on means this wide, in which noise and blur hardly matter."""
 
 
 def fuse_panchromatic(
@@ -40,26 +41,32 @@ def fuse_panchromatic(
     Parameters
     ----------
     cube : Cube or (..., y, x, band) array
-        The image that gives the colours.
+        The noisy or blurred colour image.
     panchromatic : Mosaic or (..., y, x) array
-        The image that gives the detail.
+        A sharp monochrome image of the same scene.
     smoothing : float
-        The standard deviation in pixels of a blur that first calms the colours' noise.
+        The standard deviation in pixels of a blur that first reduces the colours' noise.
     register : bool
         Measure and undo a shift, as of a separate exposure.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     (..., y, x, band) float32 array
         In the units of `cube` less its black level, and aligned with `panchromatic`.
 
+    References
+    ----------
+    Lukac 2011, "Computational Photography: Methods and Applications", sections 1.3.5 and 2.3.
+
     Examples
     --------
-    >>> fuse_panchromatic(np.ones((4, 4, 3)) * [3, 2, 1], np.ones((4, 4)))[0, 0].round().tolist()
+    >>> cube = np.ones((4, 4, 3)) * [3, 2, 1]
+    >>> l3.restoration.fuse_panchromatic(cube, np.ones((4, 4)))[0, 0].round().tolist()
     [3.0, 2.0, 1.0]
     """
+    progress = as_progress(progress)
     check_number("smoothing", smoothing, 0, 32)
     cube = as_cube(cube)
     pan = panchromatic if isinstance(panchromatic, Mosaic) else Mosaic(panchromatic)

@@ -15,7 +15,7 @@ from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.pipeline.pipeline import Pipeline
-from napari_l3.restoration.frames import motion
+from napari_l3.restoration.frames import disagreement
 from napari_l3.restoration.frames.burst_filters import (
     MOST_TAPS,
     BurstFilters,
@@ -43,16 +43,25 @@ from napari_l3.training.prior import band_correlation, dead_leaves
 
 METHODS = "auto", "l3", "regularized"
 _LARGEST_SHIFT = 512
+"""Bounds the overlap of tiles, which must cover every shift."""
 _LEAST_NOISE = 0.003
 """Of the mean level. No model of shifts and blur is more exact than this."""
 _ALIASING = 0.5
+"""The share of fine detail by which frames may differ. More lets moving texture through."""
 _FLICKER = 0.03
+"""The share by which brightness may differ between frames without counting as motion."""
 _SINGLE_REACH = 8
+"""The overlap of tiles that demosaicking the reference frame is given."""
 _SOLVER_REACH = 4
+"""Further overlap, within which the border of a tile disturbs the merge most."""
 _SCENE_SIDE = 384
+"""Of the crops to learn from. Each must be solved first, which takes time."""
 _SCENES = 2
+"""More crops show more of the scene, and each takes as long again."""
 _PRIOR_SIDE = 96
+"""A small synthetic scene supplies the edges that the crops lack, without outweighing them."""
 _MOST_FRAMES = 16
+"""The time to learn grows with the square of the frames, and that of the solver linearly."""
 
 
 def merge_burst(
@@ -76,7 +85,7 @@ def merge_burst(
     frames : list of mosaics, or one stack with the frames on its first axis
         NumPy data gives NumPy, and lazy data gives lazy Dask.
     cfa : CFA or str, optional
-        The filter pattern. It is needed unless the frame knows it.
+        The filter pattern, if the mosaic does not carry it.
     method : "auto", "l3" or "regularized"
         Learn filters whose patches span the frames, or solve for the scene. By default the
         first for a CFA of 2x2 and up to 16 frames, and else the second.
@@ -91,17 +100,24 @@ def merge_burst(
     reference : int
         The frame with which the result is aligned.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     (..., scale * y, scale * x, band) float32 array
         Aligned with the `reference` frame, less the black level, in the input's units.
 
+    References
+    ----------
+    Lansel 2011, "Local Linear Learned Method for Image and Reflectance Estimation", section 5.1.
+
+    Lukac 2011, "Computational Photography: Methods and Applications", section 7.5.3.
+
     Examples
     --------
-    >>> frames = [CFA.parse("RGGB").sample(np.ones((8, 8, 3)) * [8, 4, 2])] * 2
-    >>> merge_burst(frames, "RGGB", shifts=[[0, 0], [1, 0.5]])[4, 4].round().tolist()
+    >>> frames = [l3.CFA.parse("RGGB").sample(np.ones((8, 8, 3)) * [8, 4, 2])] * 2
+    >>> merged = l3.restoration.merge_burst(frames, "RGGB", shifts=[[0, 0], [1, 0.5]])
+    >>> merged[4, 4].round().tolist()
     [8.0, 4.0, 2.0]
     """
     progress = as_progress(progress)
@@ -168,7 +184,7 @@ class _Burst:
 
     def operation(self, shape: tuple[int, ...]) -> LocalOperation:
         camera, period = self.camera, self.camera.cfa.period
-        reach = _SINGLE_REACH + camera.reach + motion.REACH + _SOLVER_REACH + max(period)
+        reach = _SINGLE_REACH + camera.reach + disagreement.REACH + _SOLVER_REACH + max(period)
         if self.filters is not None:
             reach += self.filters.classifier.reach
         rim = round_up(reach, period[0]), round_up(reach, period[1])
@@ -234,12 +250,12 @@ class _Burst:
         return burst, np.array(usable)
 
     def _moved(self, steps: np.ndarray, variance: np.ndarray, image: np.ndarray) -> np.ndarray:
-        """One frame foretells the others badly where there is fine detail, so that is allowed."""
+        """Where each frame moved. Fine detail aliases, so it may differ more than flat parts."""
         detail = box_mean(np.square(image - box_mean(image, 3)).mean(axis=-1), 3)
         slack = _FLICKER * np.abs(image).mean(axis=-1, keepdims=True)
         allowed = 2 * variance + _ALIASING * detail
         pairs = zip(steps[..., None], allowed[..., None], strict=True)
-        return np.array([motion.disagreement(step, each, slack) for step, each in pairs])
+        return np.array([disagreement.moved_regions(step, each, slack) for step, each in pairs])
 
 
 def _training_scenes(burst: _Burst, stack: Stack, survey: Survey) -> list[np.ndarray]:

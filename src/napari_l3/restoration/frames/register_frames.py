@@ -13,11 +13,17 @@ from napari_l3.restoration.neighborhoods import fill_holes
 from napari_l3.sensor.cfa import CFA
 
 _SIDE = 512
+"""Of the crop that is compared. Larger finds larger shifts, and takes longer."""
 _CROPS = 4
+"""The most detailed of so many is used, in case some show only background."""
 _STEPS = 5
+"""The refinement starts within a pixel, so it needs few steps."""
 _SETTLED = 2e-3
+"""In pixels. Smaller steps make no difference to a merge."""
 _SMALLEST = 16
+"""A smaller image leaves too few pixels inside the margins of the fit."""
 _DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
+"""The five-point central difference, which is truer to fine detail than three points."""
 
 
 def register_frames(
@@ -27,31 +33,37 @@ def register_frames(
     reference: int = 0,
     progress: Progress | None = silent,
 ) -> np.ndarray:
-    """How far the scene lies down and right in each frame of where it lies in `reference`.
+    """Measure the shift of each frame against a reference frame, to a fraction of a pixel.
 
-    Mosaics are compared as they are, in an image from which their CFA cancels. Brightness may
-    differ. Rotation is not measured, and shifts should stay below 100 pixels.
+    Mosaics need no demosaicking first, and brightness may differ. Rotation is not measured, and
+    shifts should stay below 100 pixels.
 
     Parameters
     ----------
     frames : list of images, or one stack with the frames on its first axis
-        The frames to compare.
+        Mosaics or cubes of one shape.
     cfa : CFA or str, optional
-        The filter pattern of plain arrays that are mosaics.
+        The filter pattern, if the mosaic does not carry it.
     reference : int
-        The frame from which the shifts count.
+        The frame whose shift is 0.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
     (frame, 2) array
-        (y, x) in pixels.
+        (y, x) in pixels, positive where the scene lies lower or farther right.
+
+    References
+    ----------
+    Lukac 2011, "Computational Photography: Methods and Applications", section 7.4.1.
 
     Examples
     --------
+    >>> from scipy import ndimage
     >>> scene = ndimage.gaussian_filter(np.random.default_rng(0).random((64, 64)), 2)
-    >>> register_frames([scene, ndimage.shift(scene, (1.5, -2), mode="wrap")])[1].round(1).tolist()
+    >>> moved = ndimage.shift(scene, (1.5, -2), mode="wrap")
+    >>> l3.restoration.register_frames([scene, moved])[1].round(1).tolist()
     [1.5, -2.0]
     """
     progress = as_progress(progress)
@@ -72,7 +84,7 @@ def measure_shifts(stack: Stack, reference: int, progress: Progress = silent) ->
 
 
 def grey_image(frame: np.ndarray, period: tuple[int, ...] = (1, 1)) -> np.ndarray:
-    """The mean over one period holds every band equally, and blurring calms what aliases."""
+    """A grey image without the CFA pattern: the mean over one period, blurred against aliasing."""
     grey = ndimage.uniform_filter(fill_holes(frame, 2).mean(axis=-1), period)
     return ndimage.gaussian_filter(grey, max(0.5 * max(period), 1))
 

@@ -10,13 +10,21 @@ from scipy import ndimage
 from napari_l3.restoration.frames.camera import Sampler
 
 _ROUNDS = 3
+"""Each round finds the edges anew. More sharpen them, and take longer."""
 _STEPS = 6
+"""Conjugate gradient steps in a round. Each also spreads the effect of a tile border."""
 _BRIGHTNESS = 0.25
+"""The penalty on steps in brightness. More removes noise, and texture with it."""
 _COLOR = 0.6
+"""The penalty on steps in colour: higher, as colour is smoother and sampled more sparsely."""
 _SOFTNESS = 0.1
+"""Over the noise. Smaller steps are penalised quadratically, which bounds the weights."""
 _POWER = 0.75
+"""0.5 would be total variation. Higher penalises strong edges less."""
 _POOLING = 0.6
+"""In pixels. Edge strengths are averaged this far, so that noise makes no edge."""
 _SHARED_EDGES = 0.08
+"""How much an edge in brightness also lets the colour change."""
 
 
 def solve_scene(

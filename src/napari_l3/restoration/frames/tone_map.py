@@ -8,7 +8,7 @@ import numpy as np
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
+from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.restoration.denoise.source import TINY, as_cube
 from napari_l3.restoration.neighborhoods import box_mean
 from napari_l3.sensor.frames import Cube
@@ -17,39 +17,47 @@ from napari_l3.tiling.operation import pointwise_operation
 from napari_l3.tiling.tiles import map_tiles
 
 _BINS = 100
+"""Of the histogram. More follow it closer, and make a rougher curve."""
 _ADAPTATION = 5
+"""Luminance is averaged over so many pixels a side, so that noise does not set the curve."""
 _WIDEST_RANGE = 1e8
+"""Darker levels count as black, or values near 0 would use up the histogram."""
 
 
 def tone_map(
     cube: Cube | Array, *, contrast: float = 100.0, progress: Progress | None = silent
 ) -> Result:
-    """An sRGB-encoded picture in 0..1 of linear, white-balanced RGB ``(..., y, x, 3)``.
+    """Compress a high dynamic range into a picture for display, without changing hues.
 
-    The histogram of log luminance is equalised onto a display of this `contrast`, but no
-    contrast is ever raised. Colours that the display lacks lose saturation and keep their hue.
+    The histogram of log luminance is equalised, but no contrast is ever raised. Colours that the
+    display lacks lose saturation.
 
     Parameters
     ----------
     cube : Cube or (..., y, x, 3) array
         Linear, white-balanced RGB.
     contrast : float
-        The ratio of the brightest to the darkest luminance of the display.
+        The ratio of the display's white to its black.
     progress : callable, optional
-        Receives the fraction done.
+        Receives the fraction done, from 0 to 1.
 
     Returns
     -------
-    (..., y, x, 3) array
-        Gamma-encoded sRGB from 0 to 1.
+    (..., y, x, 3) float32 array
+        sRGB-encoded, from 0 to 1.
+
+    References
+    ----------
+    Lukac 2011, "Computational Photography: Methods and Applications", section 9.5.2.
 
     Examples
     --------
     >>> scene = np.geomspace(1, 1e6, 64).reshape(1, 64, 1) * [1, 0.5, 0.2]
-    >>> picture = tone_map(scene)
+    >>> picture = l3.restoration.tone_map(scene)
     >>> bool(0.02 < picture.min() and picture.max() <= 1)
     True
     """
+    progress = as_progress(progress)
     check_number("contrast", contrast, 2, 1e6)
     cube = as_cube(cube)
     grey = np.nan_to_num(Survey(cube).crops, posinf=0, neginf=0).mean(axis=-1)

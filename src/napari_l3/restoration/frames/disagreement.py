@@ -9,14 +9,19 @@ from napari_l3.restoration.neighborhoods import box_mean, grow
 from napari_l3.sensor.noise_model import NoiseModel
 
 SIDE = 5
+"""A wider window finds fainter motion, and outlines it less exactly."""
 _GROWTH = 2
+"""Covers the soft edges of a moving object, which the tests miss."""
 REACH = SIDE // 2 + _GROWTH
 _MEAN_SIGMAS = 6.0
+"""In standard errors of the local mean: noise alone hardly passes it in a whole frame."""
 _ENERGY = 4.0
+"""Over the noise variance. Less finds fainter motion, and mistakes more noise for it."""
 _MOST_ANCHORS = 6
+"""Frames that others are compared with. Each lowers noise, and widens the overlap of tiles."""
 
 
-def disagreement(step: np.ndarray, variance: np.ndarray, slack: np.ndarray) -> np.ndarray:
+def moved_regions(step: np.ndarray, variance: np.ndarray, slack: np.ndarray) -> np.ndarray:
     """The regions ``(y, x)`` in which `step` ``(y, x, band)`` is neither noise nor within `slack`.
 
     The local mean finds faint objects, and the local energy those of equal brightness.
@@ -62,7 +67,7 @@ def moved_in_bracket(
             variance += count * (ratio * noise.read_sigma) ** 2
             step = np.where(seen, np.minimum(frame, ceilings[k]) - expected, 0)
             slack = tolerance[0] * np.abs(expected) + tolerance[1] * (1 + count * ratio)
-            moved[k] = disagreement(step, variance, slack)
+            moved[k] = moved_regions(step, variance, slack)
         # Each frame that joins the sum widens the halo, so of many frames only some do.
         if turn % math.ceil(len(order) / _MOST_ANCHORS) == 0:
             used = valid[k] & ~moved[k, ..., None]

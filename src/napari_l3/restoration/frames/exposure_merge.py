@@ -1,172 +1,40 @@
-"""Merging a bracket of exposures (Llanos 2019, 4.2.3; Lukac 2011, chapters 9 and 10)."""
+"""How each tile of a bracket is compared and merged, planned from a sample of the frames."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
-from napari_l3.core.arrays import Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
-from napari_l3.core.progress import Progress, silent
 from napari_l3.restoration.denoise.source import TINY
 from napari_l3.restoration.frames.bracket import Bracket, find_white_level
+from napari_l3.restoration.frames.disagreement import SIDE, bracket_reach, moved_in_bracket
 from napari_l3.restoration.frames.encoded import (
     SRGB_RESPONSE,
     fit_response,
     linearize,
     merge_encoded,
 )
-from napari_l3.restoration.frames.motion import SIDE, bracket_reach, moved_in_bracket
-from napari_l3.restoration.frames.stack import Frames, Layout, Stack
+from napari_l3.restoration.frames.stack import Layout, Stack
 from napari_l3.restoration.neighborhoods import grow, trim
-from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
-from napari_l3.tiling.tiles import map_tiles
 
 _SAFE_SIGMAS = 1
+"""A frame stops counting this near its white level, where clipping would bias it low."""
 _ENCODED_TOLERANCE = 0.08, 0.004
 """The response is only roughly known, and least of all near black."""
 _BLACK_SIGMAS = 0.4
+"""The error allowed in the black level, over the read noise, before it counts as motion."""
 _SAMPLE_VALUES = 150_000
-_MOST_BLOOM = 32
-
-
-def merge_exposures(
-    frames: Frames,
-    exposures: ArrayLike | None = None,
-    *,
-    white_level: float | None = None,
-    noise: NoiseChoice = "auto",
-    black_level: ArrayLike | None = None,
-    linear: bool | None = None,
-    deghost: bool = True,
-    reference: int | None = None,
-    bloom: int = 0,
-    progress: Progress | None = silent,
-) -> Result:
-    """One image of high dynamic range from aligned frames, each weighted by its inverse variance.
-
-    Parameters
-    ----------
-    frames : list of images, or one stack with the frames on its first axis
-        Mosaics of any CFA, cubes or lines. A plain frame of three axes or more counts as a cube.
-        NumPy data gives NumPy, and lazy data gives lazy Dask.
-    exposures : one float a frame, optional
-        Those that are None are estimated. If all are, the shortest counts as 1.
-    white_level : float, optional
-        Samples from here on are ignored. By default the frames' own, or where values pile up.
-    noise : NoiseModel or "auto"
-        Of one frame as stored. Otherwise, and for encoded frames, it is estimated.
-    black_level : float or array, optional
-        The value that no light gives. By default it is that of the frames.
-    linear : bool
-        False for gamma-encoded frames, which are merged as luminance and chrominance.
-    deghost : bool
-        Leave out each frame where it shows something else than the `reference` frame.
-    reference : int, optional
-        By default the shortest exposure, which clips least.
-    bloom : int
-        Also ignore samples within this many pixels of a clipped one.
-    progress : callable, optional
-        Receives the fraction done.
-
-    Returns
-    -------
-    float32 array of one frame's shape
-        Linear signal per unit of exposure, less the black level. Where every frame clips it is
-        the shortest one's value, and so too low.
-
-    Examples
-    --------
-    >>> merge_exposures([[[10, 200]], [[40, 255]]], [1, 4], white_level=255).tolist()
-    [[10.0, 200.0]]
-    """
-    check_number("bloom", bloom, 0, _MOST_BLOOM, whole=True)
-    lines = isinstance(frames, list | tuple | np.ndarray) and _are_lines(frames)
-    frames = [[line] for line in cast(list, frames)] if lines else frames
-    stack = Stack.of(frames, white_level=white_level, black_level=black_level, linear=linear)
-    merge = _plan(stack, exposures, noise, reference, deghost=deghost, bloom=bloom)
-    cube = isinstance(stack.first, Cube)
-    bands = stack.data.shape[-1] // stack.layout.count
-    merged = map_tiles(merge.operation(merge.values, stack, bands), stack.data, progress=progress)
-    merged = merged if cube else merged[..., 0]
-    return merged[0] if lines else merged
-
-
-def find_motion(
-    frames: Frames,
-    exposures: ArrayLike | None = None,
-    *,
-    white_level: float | None = None,
-    noise: NoiseChoice = "auto",
-    black_level: ArrayLike | None = None,
-    linear: bool | None = None,
-    reference: int | None = None,
-    progress: Progress | None = silent,
-) -> Result:
-    """Where `merge_exposures` leaves out a frame because of motion.
-
-    Parameters
-    ----------
-    frames : list of images, or one stack with the frames on its first axis
-        The aligned exposures.
-    exposures, white_level, noise, black_level, linear, reference
-        As for `merge_exposures`.
-    progress : callable, optional
-        Receives the fraction done.
-
-    Returns
-    -------
-    (..., y, x) bool array
-        True where a frame differs from the reference by more than its noise.
-
-    Examples
-    --------
-    >>> short, long = np.full((32, 32), 100.0), np.full((32, 32), 200.0)
-    >>> long[8:16, 8:16] = 600
-    >>> options = {"white_level": 1000, "noise": l3.NoiseModel(2)}
-    >>> l3.restoration.find_motion([short, long], [1, 2], **options)[12, [12, 28]].tolist()
-    [True, False]
-    """
-    stack = Stack.of(frames, white_level=white_level, black_level=black_level, linear=linear)
-    merge = _plan(stack, exposures, noise, reference)
-    operation = merge.operation(merge.motion, stack, None, dtype=bool)
-    return map_tiles(operation, stack.data, progress=progress)
-
-
-def estimate_exposures(
-    frames: Frames, *, white_level: float | None = None, black_level: ArrayLike | None = None
-) -> np.ndarray:
-    """The exposure of each of the linear `frames`, relative to the shortest.
-
-    Parameters
-    ----------
-    frames : list of images, or one stack with the frames on its first axis
-        The aligned exposures.
-    white_level, black_level
-        As for `merge_exposures`.
-
-    Returns
-    -------
-    (frame,) array
-        The exposures, of which the shortest is 1.
-
-    Examples
-    --------
-    >>> scene = np.arange(100.0).reshape(10, 10)
-    >>> estimate_exposures([3 * scene, scene]).round(3).tolist()
-    [3.0, 1.0]
-    """
-    stack = Stack.of(frames, white_level=white_level, black_level=black_level)
-    return _sample(stack)[1].exposures(None)
+"""Bounds the time taken to estimate exposures and noise."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Merge:
+class ExposureMerge:
     """Without a `tolerance` motion is ignored, and without a `response` the frames are linear."""
 
     layout: Layout
@@ -238,17 +106,12 @@ class _Merge:
         return _weighted_mean(rates, weights)
 
 
-def _are_lines(frames: Any) -> bool:
-    """Whether these are spectra or scans of a line, with one axis each."""
-    return np.iterable(frames) and all(getattr(each, "ndim", None) == 1 for each in frames)
-
-
 def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = weights.sum(axis=0)
     return (weights * values).sum(axis=0) / np.where(total > 0, total, np.nan)
 
 
-def _sample(stack: Stack) -> tuple[Layout, Bracket]:
+def sample_bracket(stack: Stack) -> tuple[Layout, Bracket]:
     """The layout with its white level found, and a sample of the frames."""
     crops, layout = stack.crops(), stack.layout
     if layout.white is None and stack.first.linear:
@@ -263,7 +126,7 @@ def _sample(stack: Stack) -> tuple[Layout, Bracket]:
     return layout, Bracket(samples[:, ::step], float(layout.ceilings(crops[0]).min()))
 
 
-def _plan(
+def plan_merge(
     stack: Stack,
     exposures: ArrayLike | None,
     noise: NoiseChoice,
@@ -271,11 +134,11 @@ def _plan(
     *,
     deghost: bool = True,
     bloom: int = 0,
-) -> _Merge:
+) -> ExposureMerge:
     model = None if isinstance(noise, str) and noise == "auto" else noise
     if model is not None and not isinstance(model, NoiseModel):
         raise L3Error(f"The noise is {noise!r}. Give 'auto' or a NoiseModel(read_sigma, gain).")
-    layout, bracket = _sample(stack)
+    layout, bracket = sample_bracket(stack)
     response = None
     if stack.first.linear:
         times = bracket.exposures(exposures)
@@ -291,4 +154,6 @@ def _plan(
         rounding = 0.0 if stack.data.dtype.kind == "f" else 0.5
         share, offset = (0.0, rounding) if response is None else _ENCODED_TOLERANCE
         tolerance = share + bracket.tolerance(times), offset + _BLACK_SIGMAS * model.read_sigma
-    return _Merge(layout, times.astype(np.float32), model, response, reference, tolerance, bloom)
+    return ExposureMerge(
+        layout, times.astype(np.float32), model, response, reference, tolerance, bloom
+    )
