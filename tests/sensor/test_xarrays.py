@@ -179,3 +179,16 @@ def test_a_foreign_array(rng):
 def test_mistakes_name_their_cure(kind, array, message):
     with pytest.raises(l3.L3Error, match=message):
         kind.from_xarray(array)
+
+
+def test_standard_errors_follow_their_values(rng, tmp_path):
+    values = rng.random((4, 5, 3))
+    array = l3.Cube(values, standard_error=da.from_array(values / 10)).to_xarray()
+    assert isinstance(array.standard_error.data, da.Array)
+    assert str(values[0, 0, 0]) not in array.attrs["napari_l3"]
+    array.to_netcdf(tmp_path / "cube.nc")
+    with xr.open_dataarray(tmp_path / "cube.nc") as opened:
+        for whole in array, opened:
+            found = l3.Cube.from_xarray(whole.isel(x=slice(1, 3), band=2).T)
+            assert isinstance(found.standard_error, da.Array)
+            np.testing.assert_array_equal(found.standard_error, values[:, 1:3, 2:] / 10)

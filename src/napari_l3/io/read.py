@@ -111,7 +111,28 @@ class Reading:
 
 
 def examine(path: PathLike, **hints: Any) -> Reading:
-    """`read`, but tell what was detected, and return an `L3Error` in place of raising it."""
+    """Open a file as `read` does, and tell what was detected. An `L3Error` is returned, not raised.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file or folder.
+    **hints
+        As for `read`.
+
+    Returns
+    -------
+    Reading
+        It has the detected `format`, the `hints` in force and the `sidecar` that was used; and
+        either the `frame` or the `problem` that prevented it.
+
+    Examples
+    --------
+    >>> np.save("examined.npy", np.arange(24).reshape(4, 6))
+    >>> reading = l3.examine("examined.npy", cfa="RGGB")
+    >>> reading.format.title, reading.frame.cfa, reading.problem
+    ('NumPy', <CFA RGGB>, None)
+    """
     reading = Reading({})
     try:
         source, given = existing_path(path), parse_hints(hints)

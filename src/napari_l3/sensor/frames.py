@@ -210,10 +210,10 @@ class Mosaic(Frame):
 
     Parameters
     ----------
-    cfa : CFA or str, optional
-        The filter pattern, where it is known.
     data : (..., y, x) array
         The values as stored. Lazy arrays stay lazy.
+    cfa : CFA or str, optional
+        The filter pattern, where it is known.
     **facts
         Any of the attributes of `Frame`, by name.
 
@@ -313,10 +313,10 @@ class Cube(Frame):
 
     Parameters
     ----------
-    band_names : sequence of str, optional
-        One name for each band.
     data : (..., y, x, band) array
         The values as stored. Lazy arrays stay lazy.
+    band_names : sequence of str, optional
+        One name for each band.
     standard_error : array, optional
         The error of each value, in the shape and units of `data`. It belongs to these very
         values, so a copy with other values has none.
