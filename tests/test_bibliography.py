@@ -9,7 +9,7 @@ BIBLIOGRAPHY = ROOT / "docs" / "bibliography.md"
 CITATION = re.compile(
     r"\b([A-Z][a-zà-ÿ]\w*)(?: et al\.|'s|,)? \(?(19[4-9]\d|20[0-3]\d)(?![\w-]|\.\d)"
 )
-NO_AUTHORS = {*calendar.month_name, "Copyright", "Excel", "In", "Since"}
+NO_AUTHORS = {*calendar.month_name, "America", "Copyright", "Excel", "In", "Since"}
 
 
 def citations(text):

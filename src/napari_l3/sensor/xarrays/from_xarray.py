@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.stored_cfa import restore_cfa
 from napari_l3.sensor.xarrays.layout import (
@@ -53,7 +52,7 @@ def frame_arguments(
     if not all(name.startswith(UNNAMED) for name in axes):
         facts["axes"] = axes
     facts = {name: value for name, value in facts.items() if name in known}
-    return {"data": _values(array), **facts, **given}
+    return {"data": array.data, **facts, **given}
 
 
 def _in_order(array: xarray.DataArray, cube: bool) -> xarray.DataArray:
@@ -66,6 +65,7 @@ def _in_order(array: xarray.DataArray, cube: bool) -> xarray.DataArray:
         )
     if not array.size:
         raise L3Error(f"The array has the sizes {dict(array.sizes)}. Select at least one pixel.")
+    array = _unread(array)
     found = {
         role: [dim for dim in array.dims if str(dim).lower() in names]
         for role, names in _NAMES.items()
@@ -90,10 +90,10 @@ def _is_one_band(array: xarray.DataArray) -> bool:
     return "band" in array.coords or (RECORD in array.attrs and bool(_record(array)["bands"]))
 
 
-def _values(array: xarray.DataArray) -> Array:
-    """Asking for the data of an opened file would read all of it. No public name tells them."""
+def _unread(array: xarray.DataArray) -> xarray.DataArray:
+    """An opened file as Dask, since xarray would read it whole. No public name tells one."""
     in_memory = getattr(array.variable, "_in_memory", True)
-    return (array if in_memory or array.chunks else array.chunk("auto")).data
+    return array if in_memory or array.chunks else array.chunk("auto")
 
 
 def _record(array: xarray.DataArray) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _from_coordinates(array: xarray.DataArray, fact: str) -> Any:
         return None
     first = array[names[0]]
     if first.ndim > 1:
-        return _values(first.broadcast_like(array).transpose(*array.dims))
+        return first.broadcast_like(array).transpose(*array.dims).data
     rows = [np.broadcast_to(array[name].values, array.shape[-1]) for name in names]
     if fact == "bad_bands":
         return np.flatnonzero(rows[0])
