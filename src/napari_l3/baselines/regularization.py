@@ -28,20 +28,35 @@ from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 
 _BAND_PENALTY = np.array([0.2, -0.5, 0.65, -0.5, 0.2], np.float32)
+"""The high-pass filter that penalises detail in each band (Lukac 2011, 6.4)."""
 _DIFFERENCE_PENALTY = np.array([-0.5, 1, -0.5])
+"""The second difference, which penalises detail in the differences between bands."""
 _DIFFERENCE_WEIGHT = 17.0
+"""More shares detail between bands, which suits photos and harms saturated colours."""
 _BAND_SLOPE = 0.5
+"""Penalises gradients in a noisy frame. More removes coarse noise, and blurs."""
 _DIFFERENCE_SLOPE = 0.3
+"""Penalises gradients of colour. More removes wide fringes, and lets colours bleed."""
 _FLOOR = 0.003
+"""Keeps the inverse of the penalty finite where its filters pass almost nothing."""
 _NOISE_WEIGHT = 70.0
+"""Puts noise on the scale of the penalties. More removes more noise, and more detail."""
 _LEAST_NOISE = 1e-3
+"""Keeps the system well conditioned for a frame without noise."""
 _ADAPTIVE_STEPS = 2
+"""Each step refines the direction of edges, but filters again and widens the halo."""
 _ADAPTIVE_FLOOR = 0.2
+"""Damps the adaptive step. Less makes it stronger, and its kernel wider."""
 _ADAPTIVE_REACH = 4
+"""The radius at which that kernel is cut off. More is more exact, and slower."""
 _UNDECIDED = 0.25
+"""A direction with less than this share of the detail gets no weight (Lukac 2011, 6.4.2)."""
 _EASING = 0.25
+"""How much of the penalty is lifted across an edge. More sharpens edges, and noise."""
 _GRID = 128
+"""The side of the Fourier grid: far wider than a patch, so that covariances do not wrap."""
 _WIDEST_BLUR = 4
+"""In pixels. A wider blur reaches too far past the patch to be undone within it."""
 
 
 def regularized_pipeline(cfa: CFA | str, *, snr: float = math.inf, blur: float = 0.0) -> Pipeline:

@@ -15,7 +15,9 @@ from napari_l3.tiling.windows import pad_image
 from napari_l3.training.examples import Example
 
 FEW_BANDS = 8
+"""Past this, a patch holds too few samples of each band to keep all flat fields exact."""
 _BUFFER_VALUES = 30_000_000
+"""Rows wait until they fill 120 MB as float32, since large products are the efficient ones."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from napari_l3.training.statistics import Design, Statistics
 _BORROWED_PER_TAP = 2.0
 """A class borrows this many blocks a tap from its family, so that starved classes stay sane."""
 _RIDGE = 1e-7
+"""Keeps the system solvable without noise, and is too small to blur. Far taps get more."""
 
 
 def solve(design: Design, classifier: Classifier, statistics: Statistics) -> FilterBank:
