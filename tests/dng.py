@@ -1,7 +1,11 @@
 """Small DNG files, so that camera raw is tested without real files."""
 
+import io
+import struct
+
 import numpy as np
 import tifffile
+from PIL import Image
 
 from napari_l3.sensor.srgb import SRGB_TO_XYZ
 
@@ -45,4 +49,17 @@ def write_dng(
     chosen = [tag for tag in {tag[0]: tag for tag in (*usual, *tags)}.values() if len(tag) > 1]
     data = data.astype(dtype)
     tifffile.imwrite(path, data, photometric="cfa", extratags=chosen, metadata=None, **options)
+    return path
+
+
+def write_pi_jpeg(path, mosaic, sensor, order, bits):
+    height, width = mosaic.shape
+    groups = mosaic.reshape(height, -1, 8 // (bits - 8))
+    low = sum((groups[..., n] % 2 ** (bits - 8)) << n * (bits - 8) for n in range(groups.shape[-1]))
+    rows = np.dstack([groups >> bits - 8, low]).reshape(height, -1).astype(np.uint8)
+    header = struct.pack("<16s192s2H32x2B", b"BRCMo", sensor, width, height, order, bits // 2 - 2)
+    preview = io.BytesIO()
+    Image.new("RGB", (16, 16), "red").save(preview, "JPEG")
+    padded = np.pad(rows, [(0, -height % 16), (0, -rows.shape[1] % 32)])
+    path.write_bytes(preview.getvalue() + header.ljust(32768, b"\0") + padded.tobytes())
     return path

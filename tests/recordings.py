@@ -93,3 +93,10 @@ def write_lif(path, images):
     )
     path.write_bytes(struct.pack("<2I", 112, len(xml)) + xml + blocks)
     return path
+
+
+def write_ser(path, data, color, *, flag=0, depth=12, count=None):
+    count = len(data) if count is None else count
+    fields = struct.pack("<7i", 0, color, flag, data.shape[2], data.shape[1], depth, count)
+    path.write_bytes(b"LUCAM-RECORDER" + fields + bytes(136) + data.tobytes() + bytes(8 * count))
+    return path

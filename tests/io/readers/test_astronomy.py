@@ -1,9 +1,9 @@
 """FITS and SER."""
 
-import struct
 
 import numpy as np
 import pytest
+from recordings import write_ser
 
 import napari_l3 as l3
 from napari_l3.io.readers.errors import HintNeeded
@@ -45,32 +45,25 @@ def test_a_spectral_cube_in_an_extension(kind, cube, fits, tmp_path):
     assert frame.wavelengths.tolist() == [490, 500, 510, 520, 530]
 
 
-def save_ser(path, data, color, *, flag=0, depth=12, count=None):
-    count = len(data) if count is None else count
-    fields = struct.pack("<7i", 0, color, flag, data.shape[2], data.shape[1], depth, count)
-    path.write_bytes(b"LUCAM-RECORDER" + fields + bytes(136) + data.tobytes() + bytes(8 * count))
-    return path
-
-
 @pytest.mark.parametrize("flag", [0, 1])
 @pytest.mark.parametrize("dtype", ["<u2", ">u2"])
 @pytest.mark.parametrize("depth", [12, 16])
 def test_the_byte_order_follows_the_samples(flag, dtype, depth, mosaic, tmp_path):
     frames = np.stack([mosaic, mosaic // 2])
-    frame = l3.read(save_ser(tmp_path / "a.ser", frames.astype(dtype), 10, flag=flag, depth=depth))
+    frame = l3.read(write_ser(tmp_path / "a.ser", frames.astype(dtype), 10, flag=flag, depth=depth))
     np.testing.assert_array_equal(frame.data, frames, strict=True)
     assert (str(frame.cfa), frame.white_level) == ("GBRG", 4095 if depth == 12 else None)
 
 
 def test_bgr(rng, tmp_path):
     frames = rng.integers(0, 256, (2, 6, 8, 3), np.uint8)
-    frame = l3.read(save_ser(tmp_path / "a.ser", frames, 101, depth=8))
+    frame = l3.read(write_ser(tmp_path / "a.ser", frames, 101, depth=8))
     np.testing.assert_array_equal(frame.data, frames[..., ::-1])
 
 
 @pytest.mark.parametrize("count", [0, 9])
 def test_an_interrupted_recording_can_be_rescued(count, mosaic, tmp_path):
-    path = save_ser(tmp_path / "a.ser", np.stack([mosaic] * 2), 0, count=count)
+    path = write_ser(tmp_path / "a.ser", np.stack([mosaic] * 2), 0, count=count)
     with pytest.raises(HintNeeded, match="frames=2"):
         l3.read(path)
     assert l3.read(path, frames=2).data.shape == (2, 20, 24)
@@ -110,4 +103,4 @@ def test_the_spectral_axis_may_be_the_first(cube, fits, tmp_path):
 
 def test_a_dark_video_at_the_top_of_its_bits(mosaic, tmp_path):
     frames = np.stack([mosaic >> 6 << 4] * 2)
-    assert l3.read(save_ser(tmp_path / "a.ser", frames, 8)).white_level == 4095 << 4
+    assert l3.read(write_ser(tmp_path / "a.ser", frames, 8)).white_level == 4095 << 4

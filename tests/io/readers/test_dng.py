@@ -1,6 +1,5 @@
 """What a DNG's own tags say, and the raw frame behind a Raspberry Pi's JPEG."""
 
-import io
 import struct
 from types import SimpleNamespace
 
@@ -8,8 +7,7 @@ import numpy as np
 import pytest
 import rawpy
 import tifffile
-from dng import fractions, write_dng
-from PIL import Image
+from dng import fractions, write_dng, write_pi_jpeg
 
 import napari_l3 as l3
 from napari_l3.io.readers.camera_raw import _white_level
@@ -146,19 +144,6 @@ def test_corrections_that_are_left_out_are_named(samples, tmp_path, caplog):
     frame = l3.read(write_dng(tmp_path / "a.dng", samples, BAYER, tags=tags))
     np.testing.assert_array_equal(frame.data, samples)
     assert "not applied: a list of bad pixels, a lens distortion correction." in caplog.text
-
-
-def write_pi_jpeg(path, mosaic, sensor, order, bits):
-    height, width = mosaic.shape
-    groups = mosaic.reshape(height, -1, 8 // (bits - 8))
-    low = sum((groups[..., n] % 2 ** (bits - 8)) << n * (bits - 8) for n in range(groups.shape[-1]))
-    rows = np.dstack([groups >> bits - 8, low]).reshape(height, -1).astype(np.uint8)
-    header = struct.pack("<16s192s2H32x2B", b"BRCMo", sensor, width, height, order, bits // 2 - 2)
-    preview = io.BytesIO()
-    Image.new("RGB", (16, 16), "red").save(preview, "JPEG")
-    padded = np.pad(rows, [(0, -height % 16), (0, -rows.shape[1] % 32)])
-    path.write_bytes(preview.getvalue() + header.ljust(32768, b"\0") + padded.tobytes())
-    return path
 
 
 @pytest.mark.parametrize(
