@@ -163,6 +163,7 @@ TWO_CURVES = {
     "stacked under titles": "R\nnm,value\n400,0.1\n500,0.3\nG\nnm,value\n700,0.2\n600,0.6\n510,0.5",
     "stacked under comments": "# R\n500 0.3\n400 0.1\n\n# G\n510 0.5\n600 0.6\n700 0.2",
     "stacked in two units": "nm;R\n400;0,1\n500;0,3\nµm;G\n0,51;0,5\n0,6;0,6\n0,7;0,2",
+    "stacked, values first": "R,nm\n0.1,400\n0.3,500\nG,nm\n0.5,510\n0.6,600\n0.2,700",
     "stacked rows": "nm,400,500\nR,0.1,0.3\n\nnm,510,600,700\nG,0.5,0.6,0.2",
     "pairs": "nm,R,nm,G\n400,0.1,510,0.5\n500,0.3,600,0.6\n,,700,0.2",
     "pairs apart": "R_nm,R,,G_nm,G\n400,0.1,,510,0.5\n500,0.3,,600,0.6\n,,,700,0.2",

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_l3.calibration.common_units import F, in_common_units
 from napari_l3.calibration.defects import mark_defects
+from napari_l3.calibration.file_corrections import needs_file_corrections
 from napari_l3.calibration.leveller import Frames, Leveller, describe
 from napari_l3.calibration.radiance import Radiometry
 from napari_l3.calibration.references import (
@@ -100,11 +101,13 @@ def correct_frame(
     )
     radiometry = Radiometry.of(frame) if radiance or white is not None else None
     factor = 1.0
-    if darks or flats or white is not None or radiometry:
+    if darks or flats or white is not None or radiometry or needs_file_corrections(frame):
         leveller = Leveller(frame, darks, radiometry)
         if flats:
             leveller.flatten("flat field", flats)
             leveller.notes["flat"] = describe(flats)
+        if not flats and (white is None or white.region is not None):
+            leveller.remove_shading()
         if sensed:
             _divide_by_sensed_light(leveller)
         elif white is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_l3.calibration.common_units import F
 from napari_l3.calibration.exposures import dark_for, exposure_ratio, mean_image
+from napari_l3.calibration.file_corrections import black_offsets, shading_gains
 from napari_l3.calibration.per_band import (
     band_means,
     band_samples,
@@ -21,6 +22,7 @@ from napari_l3.calibration.references import Region
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.dng_opcodes import CORRECTIONS
 from napari_l3.io.readers.drone import DRONE
 from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic
 
@@ -81,6 +83,13 @@ class Leveller(Generic[F]):
         self.weakest = np.maximum(weakest, _DEAD_RESPONSE)
         return means
 
+    def remove_shading(self) -> None:
+        """Apply the gain maps of the frame's file, if it has any, in place of a flat field."""
+        if (gains := shading_gains(self.frame)) is not None:
+            self.flat, self.signal = 1 / gains, self.signal * gains
+            self.weakest = 1 / gains.max(keepdims=True).ravel()
+            self.notes["camera tags"] = ["gain map"]
+
     def tile_levels(
         self, region: Region, whites: Frames | None, darks: Frames | None
     ) -> np.ndarray:
@@ -124,6 +133,7 @@ class Leveller(Generic[F]):
             clipped = self.data >= CLIP_MARGIN * frame.white_level
             signal = np.where(clipped, np.float32(ceiling), signal)
         metadata = frame.metadata | {REFERENCES: frame.metadata.get(REFERENCES, {}) | self.notes}
+        metadata.pop(CORRECTIONS, None)
         facts: dict[str, Any] = {"black_level": None, "white_level": ceiling}
         if self.quantity:
             metadata = {name: each for name, each in metadata.items() if name != DRONE}
@@ -153,7 +163,7 @@ class Leveller(Generic[F]):
         own = lit.black_level is not None and (lit.cfa == frame.cfa or not np.ndim(lit.black_level))
         levels = replace(frame, black_level=lit.black_level, white_level=None) if own else frame
         if isinstance(levels, Mosaic):
-            return by_site(levels.black_sites(), self.data)
+            return by_site(levels.black_sites(), self.data) + black_offsets(levels)
         if self.radiometry:
             return (Radiometry.of(lit) or self.radiometry).zeros(levels.black_level)
         return np.asarray(0 if levels.black_level is None else levels.black_level, np.float32)

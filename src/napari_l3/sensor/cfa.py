@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from napari_l3.core.arrays import Array, Result, as_image, is_dask
 from napari_l3.core.errors import L3Error
-from napari_l3.sensor.patterns import check_period, parse_grid
+from napari_l3.sensor.patterns import MAX_PERIOD, check_period, parse_grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -235,6 +235,16 @@ def repeat_pattern(cell: np.ndarray, shape: Sequence[int], origin: Sequence[int]
     rows = (np.arange(shape[0]) + origin[0]) % cell.shape[0]
     columns = (np.arange(shape[1]) + origin[1]) % cell.shape[1]
     return cell[:, columns][rows]
+
+
+def shortest_period(grid: np.ndarray) -> np.ndarray:
+    """The smallest corner of `grid` that gives all of it when repeated."""
+    for _ in range(2):
+        lengths = range(1, min(len(grid), MAX_PERIOD + 1))
+        # A whole frame, unlike a pattern, need not end with a whole period.
+        whole = (n for n in lengths if len(grid) % n == 0 or len(grid) > MAX_PERIOD)
+        grid = grid[: next((n for n in whole if np.array_equal(grid[n:], grid[:-n])), None)].T
+    return grid
 
 
 def find_shift(reference: CFA, cfa: CFA) -> tuple[int, int] | None:

@@ -1,6 +1,5 @@
 """FITS and SER."""
 
-
 import numpy as np
 import pytest
 from recordings import write_ser

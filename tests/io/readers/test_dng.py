@@ -57,6 +57,7 @@ def test_every_pattern_of_black(period, corner, rng, tmp_path):
     )
     frame = l3.read(path)
     np.testing.assert_array_equal(frame.data - black_map(frame), light)
+    assert np.abs(l3.demosaic(frame, noise=None)[8:-8, 8:-8] - [900, 500, 200]).max() < 1
     with_margins = l3.read(path, format="tiff")
     visible = np.s_[corner[0] :, corner[1] :]
     np.testing.assert_array_equal((whole - black_map(with_margins))[visible], light)
@@ -137,6 +138,41 @@ def opcode_list(tag, *opcodes):
     for code, body in opcodes:
         content += struct.pack(">4I", code, 0x01030000, 0, len(body)) + body
     return tag, "B", len(content), content
+
+
+def test_offsets_of_rows_and_columns_that_do_not_repeat(rng, tmp_path):
+    rows, columns = rng.integers(-9, 9, 48), rng.integers(-9, 9, 60)
+    light = BAYER.sample(np.ones((48, 60, 3)) * [900, 500, 200])
+    tags = rationals(50716, rows, "2i"), rationals(50715, columns, "2i")
+    stored = light + 64 + rows[:, None] + columns
+    frame = l3.read(write_dng(tmp_path / "a.dng", stored, BAYER, black=64, tags=tags))
+    np.testing.assert_array_equal(frame.data, stored)
+    np.testing.assert_allclose(l3.correct(frame).data, light, atol=1e-3)
+    assert np.abs(l3.reconstruct(frame).data - [900, 500, 200]).max() < 1
+
+
+def test_gain_maps_even_out_the_light_once(tmp_path, caplog):
+    y, x = (np.indices((48, 60)) + 0.5) / np.reshape([48, 60], (2, 1, 1))
+    light = BAYER.sample(np.ones((48, 60, 3)) * [3000, 2000, 1000])
+    stored, maps = light.copy(), []
+    for top, left in np.ndindex(2, 2):
+        down, across = 0.5 + top, 0.2 + 0.4 * left
+        stored[top::2, left::2] /= (1 + down * y + across * x)[top::2, left::2]
+        gains = 1 + down * np.array([[0], [0.5], [1]]) + across * np.array([0, 1])
+        header = struct.pack(">10I4dI", top, left, 48, 60, 0, 1, 2, 2, 3, 2, 0.5, 1, 0, 0, 1)
+        maps.append((9, header + gains.astype(">f4").tobytes()))
+    tags = [opcode_list(51009, *maps)]
+    frame = l3.read(write_dng(tmp_path / "a.dng", stored.round() + 64, BAYER, black=64, tags=tags))
+    np.testing.assert_array_equal(frame.data, stored.round() + 64)
+    assert not caplog.text
+    l3.write(tmp_path / "a.tif", frame)
+    for same in frame, l3.read(tmp_path / "a.tif"), l3.correct(frame):
+        np.testing.assert_allclose(l3.correct(same).data, light, atol=2)
+    assert np.abs(l3.reconstruct(frame).data - [3000, 2000, 1000]).max() < 4
+    flattened = l3.correct(frame, flat=frame).data
+    assert np.ptp(flattened[::2, ::2]) < 1
+    with pytest.warns(UserWarning, match="another size"):
+        l3.correct(frame.with_data(frame.data[:24]))
 
 
 def test_corrections_that_are_left_out_are_named(samples, tmp_path, caplog):

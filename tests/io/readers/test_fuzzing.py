@@ -22,7 +22,7 @@ import napari_l3 as l3
 ROUNDS = int(os.environ.get("L3_FUZZ_ROUNDS", 40))
 MOST_BYTES = 256 << 20
 FRAMES = np.random.default_rng(0).integers(0, 4096, (2, 24, 32), np.uint16)
-WORDS = ['0', '-1', '1e308', 'nan', 'inf', '4294967295', '99999999999999999999', '{', '}', ',', '=', '\n', '"', '<a>', 'é']
+WORDS = "0", "-1", "1e308", "nan", "inf", "4294967295", "9" * 20, "<a>", *'{},=\n"é'
 NUMBERS = 0, 1, 2, 255, 0x7FFF, 0xFFFF, 0x7FFFFFFF, 0xFFFFFFFF
 AS_BYTES = [frame.tobytes() for frame in FRAMES]
 
@@ -40,9 +40,9 @@ def envi(path):
 def imec_description(path):
     FRAMES[0].tofile(path.with_suffix(""))
     path.write_text(
-        '<array version="1"><data_format><data_type>uint16</data_type><nr_rows>24</nr_rows>'
-        "<nr_cols>32</nr_cols><nr_bands>1</nr_bands></data_format><data_info>"
-        "<saturation_value>1023</saturation_value></data_info></array>"
+        '<array><data_format data_type="uint" byte_depth="2" nr_rows="24" nr_cols="32" '
+        'nr_bands="1" saturation_value="1023" offset_sensor_y="2"/>'
+        '<data_info integration_time_ms="3"/></array>'
     )
 
 

@@ -10,15 +10,19 @@ import tifffile
 
 from napari_l3.io.readers.binary import check_length
 from napari_l3.io.readers.dng_color import color_facts
-from napari_l3.io.readers.dng_tags import (
+from napari_l3.io.readers.dng_opcodes import (
+    CORRECTIONS,
     MAP_POLYNOMIAL,
+    take_gain_maps,
+    warn_of_corrections,
+)
+from napari_l3.io.readers.dng_tags import (
     active_corner,
     number,
     numbers,
     plane_names,
     tagged_cfa,
     tagged_levels,
-    warn_of_corrections,
 )
 from napari_l3.io.readers.exif import exposure_facts
 from napari_l3.io.readers.libraw_levels import margin_shift
@@ -53,11 +57,9 @@ def read_dng(path: Path, decode: Decoder | None = None) -> Stored | None:
         if not len(file.pages) or (page := _raw_page(file)) is None:
             return None
         if page.compression == _LOSSY_JPEG or number(page, "CFALayout", 1) != 1:
-            warn_of_corrections(path, page, applied=(MAP_POLYNOMIAL,))
+            warn_of_corrections(path, page, applied=MAP_POLYNOMIAL)
             return None
-        whole = _samples(path, page, decode)
-        warn_of_corrections(path, page)
-        return _describe(path, file.pages.first, page, whole)
+        return _describe(path, file.pages.first, page, _samples(path, page, decode))
 
 
 def needs_decoding(page: Any) -> bool:
@@ -119,7 +121,12 @@ def _describe(path: Path, first: Any, page: Any, whole: np.ndarray) -> Stored:
     if count == 1 and page.photometric == tifffile.PHOTOMETRIC.LINEAR_RAW:
         cfa = CFA.parse("mono")
     facts: dict[str, Any] = {"black_level": np.zeros(len(cfa.bands) if cfa else count)}
-    facts |= tagged_levels(path, page, cfa) | exposure_facts(first)
+    offsets: dict[str, list] | None = {} if cfa else None
+    facts |= tagged_levels(path, page, cfa, offsets) | exposure_facts(first)
+    if offsets is None:
+        warn_of_corrections(path, page)
+    else:
+        facts["metadata"] = _corrections(offsets, take_gain_maps(path, page), data.shape[:2])
     facts |= _white_level(first, page, facts) | _geometry(first, page)
     if count > 1:
         bands = names if len(names) == count else None
@@ -132,6 +139,14 @@ def _describe(path: Path, first: Any, page: Any, whole: np.ndarray) -> Stored:
     elif set(cfa.bands) == set(names):
         facts |= color_facts(first, [names.index(band) for band in cfa.bands], len(names))
     return Stored(data[..., 0], ("y", "x"), facts)
+
+
+def _corrections(offsets: dict[str, list], maps: list, shape: tuple[int, ...]) -> dict:
+    for name, length in zip(("black_rows", "black_columns"), shape, strict=True):
+        if name in offsets and len(offsets[name]) != length:
+            raise ValueError(f"it lists {len(offsets[name])} black offsets for {length} lines")
+    listed = offsets | ({"gain_maps": maps} if maps else {})
+    return {CORRECTIONS: listed | {"shape": list(shape)}} if listed else {}
 
 
 def _white_level(first: Any, page: Any, facts: dict[str, Any]) -> dict[str, Any]:

@@ -1,33 +1,18 @@
 """The tags that describe raw samples, in a DNG or in any TIFF (DNG specification, chapter 4)."""
 
 import logging
-import struct
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_l3.sensor.cfa import CFA, repeat_pattern
+from napari_l3.sensor.cfa import CFA, repeat_pattern, shortest_period
 from napari_l3.sensor.patterns import MAX_PERIOD
 
 logger = logging.getLogger(__name__)
 
 _COLORS = "RGBCMYW"
 _RATIONALS = 5, 10
-_OPCODE_LISTS = 51008, 51009, 51022
-_GAIN_TABLES = 52525, 52544
-_GAIN_MAP, _GAIN_MAP_HEADER = 9, 76
-_OPCODES = {
-    **dict.fromkeys((1, 2, 14), "a lens distortion correction"),
-    3: "a vignetting correction",
-    **dict.fromkeys((4, 5), "a list of bad pixels"),
-    **dict.fromkeys((7, 8), "a curve for its values"),
-    _GAIN_MAP: "a gain map for lens shading",
-    **dict.fromkeys((10, 11), "offsets for rows or columns"),
-    **dict.fromkeys((12, 13), "gains for rows or columns"),
-}
-TRIM_BOUNDS, MAP_POLYNOMIAL = 6, 8
 
 
 def numbers(page: Any, tag: str | int) -> np.ndarray | None:
@@ -75,7 +60,7 @@ def tagged_cfa(page: Any) -> CFA | None:
         # Some writers number the planes, where the specification has the codes of colours.
         names = [planes[int(code)] for code in codes]
     cfa = CFA.from_names(np.reshape(names, period.astype(int)).tolist())
-    return CFA(_shortest_period(cfa.pattern), cfa.bands)
+    return CFA(shortest_period(cfa.pattern), cfa.bands)
 
 
 def active_corner(page: Any) -> tuple[int, int]:
@@ -83,15 +68,21 @@ def active_corner(page: Any) -> tuple[int, int]:
     return (0, 0) if area is None else (int(area[0]), int(area[1]))
 
 
-def tagged_levels(path: Path, page: Any, cfa: CFA | None) -> dict[str, Any]:
-    """The black and white levels, with `cfa` repeated if black has the longer period."""
+def tagged_levels(
+    path: Path, page: Any, cfa: CFA | None, offsets: dict[str, list] | None = None
+) -> dict[str, Any]:
+    """The black and white levels, with `cfa` repeated if black has the longer period.
+
+    Offsets of rows and columns that do not repeat count with their mean. The rest of them is put
+    in `offsets`, or without that is warned of.
+    """
     white = numbers(page, "WhiteLevel")
     facts: dict[str, Any] = {"cfa": cfa, "white_level": None if white is None else white.min()}
-    if (black := _black_pattern(path, page)) is None:
+    if (black := _black_pattern(path, page, offsets)) is None:
         return facts
     if black.shape[-1] > 1:
         return facts | {"black_level": black.mean(axis=(0, 1))}
-    black = _shortest_period(black[..., 0])
+    black = shortest_period(black[..., 0])
     period = np.lcm(black.shape, cfa.period if cfa else 1).tolist()
     if cfa is None or max(period) > MAX_PERIOD:
         if cfa is not None:
@@ -104,7 +95,7 @@ def tagged_levels(path: Path, page: Any, cfa: CFA | None) -> dict[str, Any]:
     return facts | {"cfa": cfa, "black_level": by_band if by_band_fits else sites}
 
 
-def _black_pattern(path: Path, page: Any) -> np.ndarray | None:
+def _black_pattern(path: Path, page: Any, offsets: dict[str, list] | None) -> np.ndarray | None:
     """One period ``(y, x, sample)`` of BlackLevel, with the offsets of rows and columns."""
     black, period = numbers(page, "BlackLevel"), numbers(page, "BlackLevelRepeatDim")
     deltas = [numbers(page, f"BlackLevelDelta{direction}") for direction in "VH"]
@@ -119,23 +110,19 @@ def _black_pattern(path: Path, page: Any) -> np.ndarray | None:
     for axis, delta in enumerate(deltas):
         if delta is None:
             continue
-        cycle = _shortest_period(delta[:, None])[:, 0]
+        cycle = shortest_period(delta[:, None])[:, 0]
         if (length := np.lcm(len(cycle), pattern.shape[axis])) > MAX_PERIOD:
-            _warn_of_uneven_black(path, np.ptp(delta))
+            if offsets is None:
+                _warn_of_uneven_black(path, np.ptp(delta))
+            else:
+                offsets[("black_rows", "black_columns")[axis]] = (
+                    (delta - delta.mean()).round(4).tolist()
+                )
             pattern = pattern + delta.mean()
         else:
             pattern = pattern.take(np.arange(length), axis, mode="wrap")
             pattern += np.expand_dims(np.resize(cycle, length), (1 - axis, 2))
     return pattern
-
-
-def _shortest_period(grid: np.ndarray) -> np.ndarray:
-    for _ in range(2):
-        lengths = range(1, min(len(grid), MAX_PERIOD + 1))
-        # Offsets run over the whole frame, which need not end with a whole period.
-        whole = (n for n in lengths if len(grid) % n == 0 or len(grid) > MAX_PERIOD)
-        grid = grid[: next((n for n in whole if np.array_equal(grid[n:], grid[:-n])), None)].T
-    return grid
 
 
 def _warn_of_uneven_black(path: Path, spread: float) -> None:
@@ -146,37 +133,3 @@ def _warn_of_uneven_black(path: Path, spread: float) -> None:
             path.name,
             spread,
         )
-
-
-def warn_of_corrections(path: Path, page: Any, applied: tuple[int, ...] = ()) -> None:
-    """Name the steps that the file asks a converter to take, and that we leave out."""
-    steps = [
-        _OPCODES.get(code, f"opcode {code}")
-        for tag in _OPCODE_LISTS
-        for code, body in _opcodes(page.tags.valueof(tag))
-        if code not in (TRIM_BOUNDS, *applied) and not _is_even_gain(code, body)
-    ]
-    if any(tag in page.tags for tag in _GAIN_TABLES):
-        steps.append("a gain map for local tone mapping")
-    if steps:
-        logger.warning(
-            "%s holds corrections that are not applied: %s. Its values are the sensor's own; "
-            "flat= corrects shading, and repair=True bad pixels.",
-            path.name,
-            ", ".join(dict.fromkeys(steps)),
-        )
-
-
-def _opcodes(listed: Any) -> Iterator[tuple[int, bytes]]:
-    """The number and parameters of each opcode. They are big-endian in every file."""
-    content, start = bytes(listed or b""), 4
-    while start + 16 <= len(content):
-        code, length = struct.unpack_from(">I8xI", content, start)
-        yield code, content[start + 16 : start + 16 + length]
-        start += 16 + length
-
-
-def _is_even_gain(code: int, body: bytes) -> bool:
-    """Phones that correct shading on the sensor write a map of ones."""
-    gains = body[_GAIN_MAP_HEADER:]
-    return code == _GAIN_MAP and gains == struct.pack(">f", 1) * (len(gains) // 4)

@@ -11,7 +11,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.io.readers import headerless
 from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.file_array import view
-from napari_l3.io.readers.limits import check_unpacked
+from napari_l3.io.readers.limits import MAX_HEADER_BYTES, check_unpacked
 from napari_l3.io.readers.packing import PACKINGS, UNPACKED_BITS
 from napari_l3.io.readers.stored import Stored
 from napari_l3.io.readers.variables import choose_variable, find_wavelengths
@@ -79,6 +79,10 @@ def _pixels_in_row(layout: dict[str, Any]) -> int:
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     if np.lib.format.read_magic(stream) == (1, 0):
         return np.lib.format.read_array_header_1_0(stream)
+    start = stream.tell()
+    if int.from_bytes(stream.read(4), "little") > MAX_HEADER_BYTES:
+        raise ValueError("its header is past the limit")
+    stream.seek(start)
     return np.lib.format.read_array_header_2_0(stream)
 
 

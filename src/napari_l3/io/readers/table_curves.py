@@ -223,6 +223,8 @@ def _value_columns(table: _Table, name: str) -> list[int]:
     """The columns that hold numbers, other than wavelengths and a running count."""
     if table.strays:
         row = table.strays[0]
+        if wavelength_of(cell_at(row, table.column)) is not None:
+            raise L3Error(f"In {name}, {row.place} has no number for a value. Write one, or NaN.")
         raise L3Error(
             f"In {name}, {row.place} has {text_at(row, table.column)!r} for a wavelength. "
             "Correct it, or remove it with its values."

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -89,8 +89,11 @@ def _stacked(rows: list[Row]) -> list[Part]:
     A header that only repeats, as on each page of a print, continues its table. So does a remark
     after which the wavelengths go on.
     """
+    column = _wavelength_column(rows)
     numeric = [
-        index for index, row in enumerate(rows) if _is_values(row) and wavelength_of(row.cells[0])
+        index
+        for index, row in enumerate(rows)
+        if _is_values(row) and wavelength_of(cell_at(row, column))
     ]
     if len(numeric) < 4:
         return []
@@ -102,19 +105,23 @@ def _stacked(rows: list[Row]) -> list[Part]:
         between = [
             row
             for row in rows[before + 1 : after]
-            if not wavelength_of(row.cells[0]) or row.comment
+            if not wavelength_of(cell_at(row, column)) or row.comment
         ]
         known = [row.texts for row in heads]
         fresh = [row for row in between if row.texts not in known]
         start, end, next_one = (
-            wavelength_of(rows[n].cells[0]) or 0 for n in (first, before, after)
+            wavelength_of(cell_at(rows[n], column)) or 0 for n in (first, before, after)
         )
         restarts = (next_one - end) * (end - start) < 0
-        headed = any(_is_header(row, heads) for row in fresh)
+        headed = any(_is_header(row, heads, column) for row in fresh)
         # The same header under another title, but for a page's number, starts a table too.
         repeated = len(fresh) < len(between) and not _PAGE.search(_title(fresh))
         headed |= bool(repeated and titles[-1] and _title(fresh))
-        if between and (restarts or headed) and not any(map(_has_bad_wavelength, between)):
+        if (
+            between
+            and (restarts or headed)
+            and not any(_has_bad_wavelength(row, column) for row in between)
+        ):
             starts.append(rows.index(between[0], before))
             heads, first = between, after
             titles.append(_title(between))
@@ -122,16 +129,25 @@ def _stacked(rows: list[Row]) -> list[Part]:
     return list(zip(titles, parts, strict=True)) if len(starts) > 1 else []
 
 
-def _is_header(row: Row, heads: list[Row]) -> bool:
+def _wavelength_column(rows: list[Row]) -> int:
+    """The column that is headed so, or else the first that holds a number."""
+    starts = [row.cells[:_WIDEST_START] for row in rows[:200] if not row.comment]
+    labelled = (c for cells in starts for c, cell in enumerate(cells) if is_label(cell))
+    numbered = (c for cells in starts for c, cell in enumerate(cells) if isinstance(cell, float))
+    return next(chain(labelled, numbered), 0)
+
+
+def _is_header(row: Row, heads: list[Row], column: int) -> bool:
     """Whether `row` names columns as one of `heads` does."""
     named = sum(map(bool, row.texts)) > 1
     return named and (
-        is_label(row.cells[0]) or any(row.texts[0] == each.texts[0] for each in heads)
+        is_label(cell_at(row, column))
+        or any(text_at(row, column) == text_at(each, column) for each in heads)
     )
 
 
-def _has_bad_wavelength(row: Row) -> bool:
-    return not (row.comment or is_label(row.cells[0])) and float in map(type, row.cells[1:])
+def _has_bad_wavelength(row: Row, column: int) -> bool:
+    return not (row.comment or is_label(cell_at(row, column))) and float in map(type, row.cells)
 
 
 def _side_by_side(rows: list[Row]) -> list[Part]:
@@ -211,6 +227,7 @@ def _row_by_row(rows: list[Row]) -> list[Part]:
         c for c, cell in enumerate(body[0].cells) if isinstance(cell, str) and cell and c != column
     ]
     keys = [c for c in worded if all(isinstance(cell_at(row, c), str) for row in body)]
+    keys = [c for c in keys if len({text_at(row, c) for row in body}) > 1]
     groups = defaultdict(list)
     for row in body:
         groups[" ".join(text_at(row, c) for c in keys)].append(row)

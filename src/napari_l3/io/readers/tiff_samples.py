@@ -13,13 +13,13 @@ from napari_l3.core.errors import L3Error
 from napari_l3.io.readers import micro_manager
 from napari_l3.io.readers.bit_depth import white_level
 from napari_l3.io.readers.color_marks import profile_facts
+from napari_l3.io.readers.dng_opcodes import warn_of_corrections
 from napari_l3.io.readers.dng_tags import (
     active_corner,
     number,
     numbers,
     tagged_cfa,
     tagged_levels,
-    warn_of_corrections,
 )
 from napari_l3.io.readers.exif import exposure_facts
 from napari_l3.io.readers.file_array import Box, FileArray
