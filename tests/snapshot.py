@@ -9,7 +9,8 @@ PEAKS = np.array([560.0, 500, 540, 520])
 CENTRES = np.sort(PEAKS)
 SHAPE, ACTIVE = (40, 48), np.s_[3:39, 1:47]
 PASSED = 0.9 * ((NM >= 480) & (NM <= 590))
-LAMP = (NM / 500) ** 2
+LAMP = (NM / 500) ** 0.1
+"""Nearly flat, as a reflectance matrix assumes."""
 
 
 def bumps(centres):

@@ -1,5 +1,6 @@
 """Corrections that come before the filters: dark frame, flat field, white reference and defects."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -84,8 +85,9 @@ def correct_frame(
     repair: bool = False,
     responses: Spectra | None = None,
     radiance: bool = False,
-) -> tuple[F, float]:
-    """The corrected frame, lazy if its data is, and the factor by which its units changed.
+) -> tuple[F, float, Callable[[], Array] | None]:
+    """The corrected frame, lazy if its data is, the factor by which its units changed, and a
+    function that gives each sample's own factor, or None if nothing was applied.
 
     The bands' `responses` weigh a tile's spectrum. With `radiance`, or for a white reference, a
     drone's tags are applied.
@@ -100,7 +102,7 @@ def correct_frame(
         frame, opened(dark, frame), opened(flat, frame), None if white is None else tile or []
     )
     radiometry = Radiometry.of(frame) if radiance or white is not None else None
-    factor = 1.0
+    factor, gains = 1.0, None
     if darks or flats or white is not None or radiometry or needs_file_corrections(frame):
         leveller = Leveller(frame, darks, radiometry)
         if flats:
@@ -112,7 +114,7 @@ def correct_frame(
             _divide_by_sensed_light(leveller)
         elif white is not None:
             _divide_by_tile(leveller, white, whites, own_darks, responses)
-        frame, factor = leveller.finish(), leveller.factor
+        frame, factor, gains = leveller.finish(), leveller.factor, leveller.sample_gains
     if repair:
         if not isinstance(frame, Mosaic):
             raise L3Error("Defects can be repaired only in a raw mosaic. Leave out repair.")
@@ -120,7 +122,7 @@ def correct_frame(
         frame = replace(
             frame, data=mark_defects(frame, estimate.floor if estimate else NoiseModel())
         )
-    return frame, factor
+    return frame, factor, gains
 
 
 def _divide_by_sensed_light(leveller: Leveller) -> None:

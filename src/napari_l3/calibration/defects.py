@@ -17,7 +17,9 @@ _NEAR = np.vstack(
     [_RING, 2 * _SIDES, [(y, x) for y in (-2, -1, 1, 2) for x in (3 - abs(y), abs(y) - 3)]]
 )
 _SIGMAS = 5
+"""Gaussian noise passes this in fewer than one of a million pixels."""
 _LEAST_CONTRAST = 0.15
+"""As a share of the level. It keeps pixels' ordinary differences in gain from counting."""
 _GLOW = 0.04
 """Optics spread at least this share of a point's light onto its neighbours."""
 

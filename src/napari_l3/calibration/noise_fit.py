@@ -9,11 +9,17 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise_model import NoiseModel
 
 _SIDE = 8
+"""A larger patch has more directions that scenes leave empty, but is less often calm."""
 _FEWEST_PATCHES = 16
+"""Each half of them must choose the directions for the other half."""
 _PATCHES_A_BIN = 120
+"""More patches steady a light level's variance, and leave fewer levels for the line."""
 _MOST_BINS = 12
+"""A line has two unknowns, so more light levels would only make each one noisier."""
 _CALM_SHARE = 0.3
+"""A smaller share admits less texture, and averages fewer patches."""
 _TEXTURE_LEFT = 0.7
+"""How much of the rise in energy is taken off as texture. More risks too low an estimate."""
 
 
 class NoiseEstimate(NamedTuple):

@@ -13,19 +13,20 @@ from numpy.typing import ArrayLike
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
+from napari_l3.io.camera_facts import REFERENCE_FILES, REFERENCE_HINTS
 from napari_l3.io.profile import PROFILE
 from napari_l3.io.read import read
 from napari_l3.io.read_spectra import read_spectra
 from napari_l3.io.readers.companions import is_envi_header
-from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.imec import SENSOR_OFFSET
-from napari_l3.io.sensor_calibration import WINDOW
+from napari_l3.io.sensor_calibration import WINDOW, cut_out
 from napari_l3.sensor.frames import Cube, Frame, Mosaic
 from napari_l3.sensor.spectra import Spectra
 
 Reference: TypeAlias = Frame | Array | PathLike | None
 Region: TypeAlias = tuple[slice, slice] | np.ndarray
 
+_OF_ONE_FRAME = *REFERENCE_HINTS, "exposure", "gain", "axes"
 _MOST_REFLECTANCE = 2
 """No tile reflects this much, so a larger number is a percentage."""
 
@@ -93,13 +94,22 @@ def opened(given: Any, frame: Mosaic | Cube) -> list[Mosaic | Cube] | None:
         return [each for part in given for each in opened(part, frame) or ()]
     cube = isinstance(frame, Cube)
     if isinstance(given, str | os.PathLike):
-        profile = frame.metadata.get(PROFILE, {}).get("path")
-        given = read(given, profile=profile) if profile else read(given, cfa=frame.cfa)
+        hints = {"profile": frame.metadata.get(PROFILE, {}).get("path"), "cfa": frame.cfa}
+        hints |= frame.metadata.get(REFERENCE_FILES, {}).get("layout", {})
+        given = read_reference(given, hints)
+    if isinstance(given, Cube) and not cube and given.source and given.source.is_dir():
+        # Nothing told whether the folder's files were bands or frames. Beside a mosaic it is clear.
+        given = read(given.source, band_axis="none")
     if isinstance(given, Cube) != cube or not isinstance(given, Frame):
         facts = {name: getattr(given, name, None) for name in ("exposure", "gain", "source")}
         data = given.data if isinstance(given, Frame) else given
         given = (Cube if cube else Mosaic)(as_image(data, cube=cube, name="reference"), **facts)
     return [given if cube else _cropped(given, frame)]
+
+
+def read_reference(path: PathLike, hints: dict[str, Any]) -> Mosaic | Cube:
+    """A reference that is stored like the frame which `hints` open."""
+    return read(path, **{name: each for name, each in hints.items() if name not in _OF_ONE_FRAME})
 
 
 def corner_within(shape: tuple[int, ...], frame: Frame) -> tuple[int, int] | None:
@@ -178,13 +188,8 @@ def _cropped(reference: Mosaic, frame: Frame) -> Mosaic:
                 "Record both alike."
             )
     elif (corner := corner_within(own, frame)) is not None:
-        axes = reference.data.ndim - 2, reference.data.ndim - 1
-        picks: dict[int, int | slice] = {
-            axis: slice(start, start + size)
-            for axis, start, size in zip(axes, corner, shape, strict=True)
-        }
-        data = reference.data
-        data = data[(..., *picks.values())] if hasattr(data, "dask") else view(data, picks)
+        rows, columns = (slice(at, at + size) for at, size in zip(corner, shape, strict=True))
+        data = cut_out(reference.data, rows, columns)
         black = reference.black_level if isinstance(reference.black_level, float) else None
         return replace(reference, data=data, cfa=None, black_level=black)
     return reference

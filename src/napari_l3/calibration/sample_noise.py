@@ -14,8 +14,6 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 
-_PROBE = np.float32(2.0**50)
-"""So bright that no dark frame matters beside it, and still far from overflow."""
 _SMOOTHING = 7
 """Cells over which a flat field is averaged, to part its shading from its pixel pattern."""
 _MOST_FROM_REFERENCES = 3.0
@@ -33,17 +31,17 @@ class SampleNoise:
         The frame before its corrections.
     given : NoiseModel or None
         Its noise, in its own units, if the user knows it.
-    correct : callable or None
-        Applies the dark frame and the flat field to a frame, if there are any.
+    gains : callable or None
+        Gives the factor by which the corrections multiplied each sample, if there were any.
     """
 
     raw: Mosaic | Cube
     given: NoiseModel | None
-    correct: Callable[[Mosaic | Cube], tuple[Mosaic | Cube, float]] | None
+    gains: Callable[[], Array] | None
 
     def variances(self, corrected: Mosaic | Cube) -> Array:
         """The variance of each value of `corrected`, as lazy as that is."""
-        gains = self._gains()
+        gains = np.float32(1) if self.gains is None else self.gains()
         if (known := getattr(self.raw, "standard_error", None)) is not None:
             return (_with_arithmetic(known, cube=True) * gains) ** 2
         noise = self._noise(corrected, gains)
@@ -52,22 +50,12 @@ class SampleNoise:
             signal = signal - np.float32(corrected.black_level)
         return (noise.variance(signal / gains) * gains**2).astype(np.float32)
 
-    def _gains(self) -> Array:
-        """The factor by which the corrections multiply each sample."""
-        if self.correct is None:
-            return np.float32(1)
-        cube = isinstance(self.raw, Cube)
-        image = _with_arithmetic(self.raw.data, cube=cube)
-        bright = np.full_like(image[(0,) * (image.ndim - 2 - cube)], _PROBE, dtype=np.float32)
-        probe = replace(self.raw, data=bright, white_level=None, axes=None)
-        return _with_arithmetic(self.correct(probe)[0].data, cube=cube) / _PROBE
-
     def _noise(self, corrected: Mosaic | Cube, gains: Array) -> NoiseModel:
         """The noise in the raw frame's units, with what the references have added to it."""
-        if self.given is not None and self.correct is None:
+        if self.given is not None and self.gains is None:
             return self.given
         crops = Survey(corrected).crops
-        if self.correct is not None:
+        if self.gains is not None:
             everywhere = np.broadcast_to(gains, corrected.data.shape)
             crops = crops / _shading(Survey(replace(corrected, data=everywhere)))
         if isinstance(corrected, Cube):

@@ -14,6 +14,7 @@ from napari_l3.tiling.crops import sample_crops
 from napari_l3.tiling.windows import pad_image
 
 _LARGEST_GAIN = 16
+"""A band that is nearly empty would otherwise have its noise raised to the level of a signal."""
 _FAINT_NOISE = 0.015
 """Noise below this share of the mean level is hard to tell from fine texture."""
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from napari_l3.cli import references
 from napari_l3.cli.hints import with_read_hints
 from napari_l3.cli.messages import progress_bar
 from napari_l3.cli.options import Noise, Scheduler, parse_noise
@@ -33,7 +34,7 @@ def render(
     pipeline: Annotated[Path | None, Option(help="A .l3 file to use.")] = None,
     quality: Annotated[str, Option(help="fast or best.")] = "fast",
     output: Annotated[
-        str, Option(help="srgb to look at; bands or polarization to measure with.")
+        str, Option(help="srgb to look at; bands, calibrated or polarization to measure with.")
     ] = "srgb",
     noise: Noise = "auto",
     mixing: Annotated[
@@ -42,9 +43,15 @@ def render(
     errors: Annotated[
         bool, Option("--errors", help="Add each band's standard error, as one more band.")
     ] = False,
-    dark: Annotated[Path | None, Option(help="A dark frame, or a stack of them.")] = None,
-    flat: Annotated[Path | None, Option(help="A flat field. The units stay.")] = None,
-    white_reference: Annotated[Path | None, Option(help="Divide by it, for reflectance.")] = None,
+    dark: references.Dark = None,
+    flat: references.Flat = None,
+    white_reference: references.White = None,
+    white_region: references.WhiteRegion = None,
+    white_reflectance: references.WhiteReflectance = None,
+    white_exposure: references.WhiteExposure = None,
+    white_dark: references.WhiteDark = None,
+    correction: references.Correction = None,
+    white_balance: references.Balance = None,
     repair: Annotated[bool, Option("--repair", help="Fill in dead and hot pixels.")] = False,
     dtype: Annotated[
         str | None, Option(help="The stored type. By default uint8 for srgb, or else float32.")
@@ -66,6 +73,7 @@ def render(
     from napari_l3.io.readers.hints import parse_hints
     from napari_l3.io.writers.targets import check_compression, check_output, require_format
     from napari_l3.io.writers.values import check_dtype
+    from napari_l3.processing.camera_setup import has_setup
     from napari_l3.processing.export import export
     from napari_l3.processing.plan import OUTPUTS, QUALITIES, check_options, make_plan
     from napari_l3.tiling.cluster import use_scheduler
@@ -73,7 +81,8 @@ def render(
 
     # What is wrong for every file is told once, before any work.
     single = _names_one_file(sources, target)
-    check_choice("output", output, OUTPUTS)
+    check_choice("output", output, (*OUTPUTS, "calibrated"))
+    calibrated, output = output == "calibrated", "bands" if output == "calibrated" else output
     check_choice("quality", quality, QUALITIES)
     format = require_format(target.name if single else f".{suffix.lstrip('.')}")
     check_dtype(dtype, format)
@@ -86,16 +95,25 @@ def render(
     if errors:
         check_holds_errors(format.types, dtype)
     choices |= {"mixing": mixing, "errors": errors}
-    references = {"dark": dark, "flat": flat, "white_reference": white_reference}
-    choices |= {name: read(path, **hints) for name, path in references.items() if path}
-    choices["repair"] = repair
+    files = {
+        "dark": dark,
+        "flat": flat,
+        "white_reference": white_reference,
+        "white_dark": white_dark,
+    }
+    white = {"white_region": white_region, "white_reflectance": white_reflectance}
+    choices |= references.read_references(files, white | {"white_exposure": white_exposure}, hints)
+    choices |= {"repair": repair, "correction": correction}
+    choices["white_balance"] = references.parse_balance(white_balance)
 
     def render_file(source: Path, result: Path, progress: Progress) -> None:
         with _messages_on_success():
-            inputs = [path.expanduser() for path in (source, *references.values()) if path]
+            inputs = [path.expanduser() for path in (source, *files.values()) if path]
             check_output(result, inputs, overwrite=overwrite)
             planning = stage(progress, 0, _PLANNING_SHARE)
-            plan = make_plan(read(source, **hints), progress=planning, **choices)
+            frame = read(source, **hints)
+            calibrate = calibrated or has_setup(frame)
+            plan = make_plan(frame, calibrate=calibrate, progress=planning, **choices)
             writing = stage(progress, _PLANNING_SHARE, 1)
             export(
                 plan,

@@ -20,10 +20,15 @@ from napari_l3.sensor.srgb import SRGB_TO_XYZ
 _REACH = 0.22
 """How far from its centre a patch is measured, as a share of the distance between patches."""
 _CLIPPED = 0.98
+"""As a share of the white level. A patch's mean stays below it while some samples clip."""
 _FEWEST_PATCHES = 8
+"""Clearly more than the three colours that any matrix fits exactly."""
 _NEUTRAL_CHROMA = 5
+"""In CIELAB. It admits a ColorChecker's greys, and none of its colours."""
 _RIDGE = 0.5
+"""In delta E for each unit of a coefficient. It trades a little fit for less noise."""
 _WORST_DELTA_E = 15
+"""A mean error this large comes from wrong corners, and not from a poor camera."""
 _CURE = "Mark the centres of the chart's four corner patches."
 
 
@@ -48,7 +53,19 @@ class ChartFit:
     centers: np.ndarray
 
     def correct(self, frame: Mosaic | Cube | Array, cfa: CFA | str | None = None) -> Mosaic | Cube:
-        """`frame` with this white balance and colour matrix, which `render` then uses."""
+        """`frame` with this white balance and colour matrix, which `render` then uses.
+
+        Parameters
+        ----------
+        frame : Mosaic, Cube, or an array; with `cfa` a mosaic
+            From the camera that saw the chart, in the same light.
+        cfa : CFA or str, optional
+
+        Returns
+        -------
+        Mosaic or Cube
+            Its values are unchanged.
+        """
         colors = {"white_balance": self.white_balance, "color_matrix": self.color_matrix}
         return replace(_as_frame(frame, cfa), **colors)
 
@@ -86,7 +103,7 @@ def fit_chart(
     --------
     >>> from napari_l3.simulation import capture, chart_scene
     >>> raw = capture(chart_scene(), illuminant="A", luminance=2000)
-    >>> fit = fit_chart(raw, [(20, 20), (20, 200), (128, 20), (128, 200)])
+    >>> fit = l3.fit_chart(raw, [(20, 20), (20, 200), (128, 20), (128, 200)])
     >>> bool(fit.delta_e.mean() < 5)
     True
     """

@@ -1,4 +1,4 @@
-"""Giving a frame what a calibration says: an imec XML, or a table of the bands' curves."""
+"""Giving a frame what a calibration says, and the names of its camera's other files."""
 
 import os
 from dataclasses import replace
@@ -12,6 +12,12 @@ from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.io.readers.text import peek_text
 from napari_l3.io.sensor_calibration import BINNING, CALIBRATION, SensorCalibration
 from napari_l3.sensor.frames import F
+
+REFERENCE_FILES = "reference_files"
+"""The key in a frame's metadata of the references that it was read with, and of its "layout"."""
+
+REFERENCE_HINTS = "dark", "flat", "white_reference"
+_LAYOUT_HINTS = "width", "height", "dtype", "byte_order", "packing", "offset", "stride"
 
 
 def imec_calibration(given: Any, correction: str | None = None) -> SensorCalibration | None:
@@ -28,8 +34,13 @@ def imec_calibration(given: Any, correction: str | None = None) -> SensorCalibra
 
 
 def placed_on_sensor(frame: F, hints: dict[str, Any]) -> F:
-    """`frame` with the hints that say where it lies on the sensor in its metadata."""
+    """`frame` with the hints that say where it lies on the sensor, and name its references."""
     place = {name: hints[name] for name in (SENSOR_OFFSET, BINNING) if name in hints}
+    files = {name: str(hints[name].absolute()) for name in REFERENCE_HINTS if name in hints}
+    layout = {name: hints[name] for name in _LAYOUT_HINTS if name in hints}
+    if files or (layout and "calibration" in hints):
+        # Headerless references are stored as the frame is.
+        place[REFERENCE_FILES] = files | {"layout": layout}
     return replace(frame, metadata=frame.metadata | place)
 
 

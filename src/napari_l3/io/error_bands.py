@@ -48,7 +48,7 @@ def with_error_bands(cube: Cube) -> Cube:
 
 def has_error_bands(facts: dict[str, Any]) -> bool:
     """Whether a file with these facts was written by way of `with_error_bands`."""
-    return isinstance(facts.get("metadata", {}).get(_KEY), dict)
+    return isinstance((facts.get("metadata") or {}).get(_KEY), dict)
 
 
 def without_error_bands(cube: Cube) -> Cube:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.file_array import view
+from napari_l3.io.readers.file_array import FileArray, view
 from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import F, with_facts
@@ -124,7 +125,7 @@ class SensorCalibration:
             height, width = self.pixel_size
             frame = replace(frame, pixel_size=(binning * height, binning * width))
         metadata |= {SENSOR_OFFSET: [top, left], WINDOW: {"shape": size, "within": windows}}
-        data = view(frame.data, {frame.data.ndim - 2: rows, frame.data.ndim - 1: columns})
+        data = cut_out(frame.data, rows, columns)
         return with_facts(frame, data=data, cfa=None if keep_cfa else cfa, metadata=metadata)
 
     def origin_of(self, frame: F) -> tuple[int, int] | None:
@@ -173,3 +174,12 @@ class SensorCalibration:
         if not len(inside):
             raise L3Error("The frame lies outside the sensor's filters. Check sensor_offset=.")
         return slice(int(inside[0]), int(inside[-1]) + 1), int(first[inside[0]])
+
+
+def cut_out(data: Array, rows: slice, columns: slice) -> Array:
+    """A part of the mosaics `data`. Nothing is read."""
+    if isinstance(data, np.ndarray | FileArray):
+        return view(data, {data.ndim - 2: rows, data.ndim - 1: columns})
+    from napari_l3.tiling.lazy import as_lazy
+
+    return as_lazy(data, cube=False)[..., rows, columns]

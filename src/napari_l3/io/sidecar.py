@@ -74,8 +74,8 @@ def restore_hints(stored: dict[str, Any], source: Path) -> dict[str, Any]:
         hints = parse_hints(saved)
     except L3Error as error:
         raise L3Error(f"In {source}: {error}") from error
-    if "calibration" in hints:
-        hints["calibration"] = source.parent / hints["calibration"]
+    for name in hints.keys() & {"calibration", "dark", "flat", "white_reference"}:
+        hints[name] = source.parent / hints[name]
     if "profile" in hints and (source.parent / hints["profile"]).is_file():
         hints["profile"] = source.parent / hints["profile"]
     return hints

@@ -60,6 +60,14 @@ def select_axes(options: Mapping[str, Any], axes: Sequence[int | None]) -> Place
     return placement
 
 
+def cropped(placement: Placement, corner: tuple[int, int]) -> Placement:
+    """The placement of the part of an image that starts at its pixel `corner`."""
+    offset = np.zeros(len(placement["scale"]))
+    offset[-2:] = np.multiply(placement["scale"][-2:], corner)
+    translate = placement["translate"] + placement["rotate"] @ placement["shear"] @ offset
+    return placement | {"translate": tuple(translate)}
+
+
 def magnified(placement: Placement, factor: int) -> Placement:
     """The placement of an image that has `factor` pixels along y and x for each of this one's."""
     scale, offset = np.array(placement["scale"], float), np.zeros(len(placement["scale"]))

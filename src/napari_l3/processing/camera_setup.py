@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,13 @@ import numpy as np
 from napari_l3.calibration.leveller import REFERENCES
 from napari_l3.calibration.references import WhiteReference, as_white, corner_within, files_beside
 from napari_l3.core.arrays import Array
-from napari_l3.core.errors import L3Error
-from napari_l3.io.camera_facts import naming_curves, placed_on_sensor
+from napari_l3.core.errors import L3Error, warn
+from napari_l3.io.camera_facts import (
+    REFERENCE_FILES,
+    REFERENCE_HINTS,
+    naming_curves,
+    placed_on_sensor,
+)
 from napari_l3.io.load_camera import Camera, load_camera
 from napari_l3.io.profile import PROFILE, read_profile
 from napari_l3.io.readers.hints import FACT_HINTS
@@ -52,8 +58,8 @@ class Setup:
 
 
 def has_setup(frame: Frame) -> bool:
-    """Whether `frame` was read with a calibration or a profile."""
-    return CALIBRATION in frame.metadata or PROFILE in frame.metadata
+    """Whether `frame` was read with a calibration, a profile or references."""
+    return bool(frame.metadata.keys() & {CALIBRATION, PROFILE, REFERENCE_FILES})
 
 
 def set_up(
@@ -74,19 +80,23 @@ def set_up(
     metadata = frame.metadata if isinstance(frame, Frame) else {}
     named = profile or (None if CORRECTION in metadata else metadata.get(PROFILE, {}).get("path"))
     settings: dict[str, Any] = {}
-    if named and (profile or isinstance(frame, Mosaic) or REFERENCES not in metadata):
+    if named and not (profile or calibrate or Path(named).is_file()):
+        warn(f"The profile {named} is gone, so its noise and pipeline are not used. Read anew.")
+    elif named and (profile or isinstance(frame, Mosaic) or REFERENCES not in metadata):
         found = read_profile(named)
         settings = found.settings
         if profile:
             frame = _with_hints(frame, found.hints, found.mark())
             calibration = found.hints.get("calibration") if calibration is None else calibration
     given = {name: each for name, each in references.items() if each is not None}
+    if not given.get("repair"):
+        given.pop("repair", None)
     if calibrate:
         if REFERENCES not in metadata:
-            brought = _saved_references(settings) or _beside(frame, given)
-            if _LIGHTS & set(given) and not _is_region(given.get("white_reference")):
-                brought = {name: each for name, each in brought.items() if name not in _LIGHTS}
-            given = brought | given
+            files = metadata.get(REFERENCE_FILES, {})
+            given = _over(given, {name: files[name] for name in REFERENCE_HINTS if name in files})
+            given = _over(given, _saved_references(settings))
+            given = _over(given, _beside(frame, given))
         if correction is None and isinstance(correction := settings.get("correction"), dict):
             correction = SpectralCorrection(**correction)
     given = {name: each for name, each in given.items() if each is not False}
@@ -112,8 +122,20 @@ def white_from_settings(settings: dict[str, Any]) -> Any:
     details = {name: settings[f"white_{name}"] for name in stated}
     if isinstance(details.get("region"), list):
         details["region"] = tuple(slice(*span) for span in settings["white_region"])
+    if isinstance(text := details.get("reflectance"), str):
+        with suppress(ValueError):  # Other text is the path of a table.
+            details["reflectance"] = [float(word) for word in text.split(",")]
     frame = settings.get("white_reference")
     return WhiteReference(frame, **details) if details else frame
+
+
+def _over(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """A flat field and a whole white frame exclude each other, so the given one ousts the other."""
+    merged = defaults | given
+    flat, white = (merged.get(name, False) for name in ("flat", "white_reference"))
+    if flat is not False and white is not False and not _is_region(white):
+        return {name: each for name, each in merged.items() if name in given or name not in _LIGHTS}
+    return merged
 
 
 def _saved_references(settings: dict[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.spectral_correction import SpectralCorrection
+from napari_l3.sensor.true_values import scale_and_offset
 from napari_l3.spectral.wiener_correction import estimate_correction
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def choose_correction(
     if not frame.linear:
         raise L3Error("A spectral correction needs linear values. Open the raw file.")
     white = frame.metadata.get(REFERENCES, {}).get("white_reference")
-    is_ratio = "reflectance" in frame.metadata.get(QUANTITY, "")
+    is_ratio = "reflectance" in frame.metadata.get(QUANTITY, "") or bool(frame.reflectance_scale)
     levels = np.array(white["levels"]) if white else None
     if isinstance(asked, SpectralCorrection):
         chosen = asked
@@ -71,21 +72,33 @@ def choose_correction(
     return chosen.for_irradiance()
 
 
-def corrected_facts(correction: SpectralCorrection, metadata: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of a cube in the virtual bands, whose metadata records what was applied."""
+def stored_matrix(correction: SpectralCorrection, frame: Mosaic | Cube) -> np.ndarray:
+    """The matrix for the frame's stored numbers, with their scale factors folded in."""
+    scale, offset = scale_and_offset(frame)
+    if offset.any():
+        raise L3Error(
+            "The image's values have an offset. Reconstruct it with correction='none' first, and "
+            "then correct the result."
+        )
+    return correction.matrix * scale
+
+
+def result_metadata(
+    metadata: dict[str, Any], correction: SpectralCorrection | None, *, sensor_bands: bool
+) -> dict[str, Any]:
+    """A frame's `metadata` for its result. It records the correction, which is then done with."""
+    if not sensor_bands:
+        return {key: each for key, each in metadata.items() if key not in (QUANTITY, CALIBRATION)}
+    if correction is None:
+        return metadata
     record: dict[str, Any] = {"name": correction.name, "kind": correction.kind}
     record |= {"matrix": correction.matrix.tolist(), "noise_gain": correction.noise_gain.tolist()}
     metadata = dict(metadata)
     if (named := metadata.pop(CALIBRATION, None)) and (path := Path(named["path"])).is_file():
         record |= {"calibration": path.name, "sha256": digest(path)}
-    if correction.kind == "irradiance":
-        metadata[QUANTITY] = "relative irradiance"
-    return {
-        "band_names": correction.band_names,
-        "wavelengths": correction.wavelengths,
-        "band_widths": correction.widths,
-        "metadata": metadata | {CORRECTION: record},
-    }
+    quantity = metadata.get(QUANTITY, "reflectance")
+    metadata[QUANTITY] = "relative irradiance" if correction.kind == "irradiance" else quantity
+    return metadata | {CORRECTION: record}
 
 
 def responses_of(camera: Camera, frame: Mosaic | Cube, cfa: CFA | str | None = None) -> Spectra:

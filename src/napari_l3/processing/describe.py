@@ -78,6 +78,7 @@ def _describe_curves(path: Path, variable: str | None) -> dict[str, Any]:
         "kind": "sensor calibration",
         "cfa": str(sensor.cfa),
         "peaks": sensor.wavelengths.round(1).tolist(),
+        "corrections": [each.name for each in sensor.corrections],
         "active_rows": rows,
         "active_columns": columns,
     }

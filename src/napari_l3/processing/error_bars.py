@@ -1,11 +1,11 @@
 """The standard error of each value of a result, through its corrections and its band matrix."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from napari_l3.calibration.correct import Reference, correct_frame
 from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.calibration.sample_noise import SampleNoise
 from napari_l3.core.arrays import Array, is_dask
@@ -22,7 +22,7 @@ from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 
 
 def sample_noise_of(
-    raw: Mosaic | Cube, noise: NoiseChoice, dark: Reference, flat: Reference, white: Reference
+    raw: Mosaic | Cube, noise: NoiseChoice, gains: Callable[[], Array] | None
 ) -> SampleNoise:
     """What `error_operation` needs to know of a frame before it is corrected."""
     if isinstance(raw, Cube) and raw.standard_error is None and find_mosaic_record(raw.metadata):
@@ -30,10 +30,8 @@ def sample_noise_of(
             "This image was demosaicked without standard errors, and they cannot be found "
             "afterwards. Reconstruct its raw mosaic with errors=True (--errors)."
         )
-    correct = partial(correct_frame, dark=dark, flat=flat, white_reference=white)
-    corrected = any(each is not None for each in (dark, flat, white))
     given = noise if isinstance(noise, NoiseModel) else None
-    return SampleNoise(raw, given, correct if corrected else None)
+    return SampleNoise(raw, given, gains)
 
 
 def mosaic_record(
@@ -64,7 +62,7 @@ def error_operation(
     if isinstance(frame, Cube) or pipeline is None:
         source = noise.variances(frame)
         variances = pointwise_operation(np.asarray, source.shape[-1])
-    elif noise.correct is None:
+    elif noise.gains is None:
         source, variances = frame.data, bind(pipeline, frame).variances()
     else:
         source = np.stack([frame.data, noise.variances(frame)], axis=-1)

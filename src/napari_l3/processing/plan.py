@@ -12,6 +12,7 @@ import numpy as np
 from napari_l3 import __version__
 from napari_l3.calibration.correct import Reference, correct_frame
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.references import WhiteReference
 from napari_l3.calibration.sample_noise import SampleNoise
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
@@ -21,16 +22,21 @@ from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent, stage
+from napari_l3.io.load_camera import Camera
+from napari_l3.io.readers.drone import DRONE
 from napari_l3.pipeline.fixed.fixed_model import FixedModel
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.pipeline.load import load
 from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, bind, model_of, revised
 from napari_l3.pipeline.tone import Tone
+from napari_l3.processing.camera_setup import set_up
+from napari_l3.processing.choose_correction import choose_correction, result_metadata, stored_matrix
 from napari_l3.processing.error_bars import error_operation, mosaic_record, sample_noise_of
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import BAND_FACTS, Cube, Mosaic, cube_from, with_facts
 from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.sensor.spectral_correction import SpectralCorrection
 from napari_l3.sensor.stokes import polarization_names, polarization_values
 from napari_l3.sensor.true_values import in_true_units, is_scaled
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
@@ -65,6 +71,8 @@ class Plan:
         Given where the result is to have standard errors.
     band_matrix : (output, band) array or None
         A linear map of the pipeline's outputs. Values, error bars and `measure` all follow it.
+    correction : SpectralCorrection or None
+        The virtual bands that `band_matrix` makes.
     """
 
     frame: Mosaic | Cube
@@ -75,6 +83,7 @@ class Plan:
     corrections: tuple[str, ...] = ()
     sample_noise: SampleNoise | None = None
     band_matrix: np.ndarray | None = None
+    correction: SpectralCorrection | None = None
 
     def run(self, *, workers: int | None = None, progress: Progress = silent) -> Cube:
         """The result, as the sensor lies. It is lazy if the frame's data is."""
@@ -107,6 +116,8 @@ class Plan:
     def from_colors(self, colors: np.ndarray) -> np.ndarray:
         """The result for flat fields of `colors` ``(..., band)``, counted from the black level."""
         values = self._flat_outputs(colors)
+        if self.band_matrix is not None:
+            values = mix_bands(values, self.band_matrix)
         if self.display is not None and self.display.ceilings is not None:
             values = np.minimum(values, self.display.ceilings)
         return values if self._finish is None else self._finish(values)
@@ -128,10 +139,12 @@ class Plan:
             made["corrections"] = list(self.corrections)
         if earlier := frame.metadata.get("l3"):
             made["earlier"] = earlier
-        metadata = frame.metadata | {"l3": made}
+        metadata = self.metadata | {"l3": made}
         facts: dict[str, Any] = {"band_names": self.band_names, "metadata": metadata}
         if self.output == "srgb":
             facts |= {"white_level": 1, "linear": False}
+        elif (correction := self.correction) is not None:
+            facts |= {"wavelengths": correction.wavelengths, "band_widths": correction.widths}
         elif self.output == "bands":
             facts |= {"linear": self._linear, "wavelengths": self._wavelengths}
             if self._own_bands:
@@ -141,7 +154,15 @@ class Plan:
         return cube_from(frame, data, standard_error=standard_error, **facts)
 
     @property
+    def metadata(self) -> dict[str, Any]:
+        """The frame's, as far as it holds for the result."""
+        own = self.output == "bands" and self._own_bands
+        return result_metadata(self.frame.metadata, self.correction, sensor_bands=own)
+
+    @property
     def band_names(self) -> tuple[str, ...]:
+        if self.correction is not None:
+            return self.correction.band_names
         if self.output == "polarization":
             return polarization_names(self._names)
         return ("R", "G", "B") if self.output == "srgb" else self._names
@@ -224,18 +245,37 @@ def make_plan(
     errors: bool = False,
     dark: Reference = None,
     flat: Reference = None,
-    white_reference: Reference = None,
+    white_reference: Reference | WhiteReference = None,
     repair: bool = False,
+    calibrate: bool = False,
+    calibration: PathLike | Camera | None = None,
+    correction: Any = None,
+    profile: PathLike | None = None,
     white_balance: WhiteBalance = None,
     progress: Progress = silent,
     **facts: Any,
 ) -> Plan:
     """Decide how to process `frame`. `facts` override its attributes, unless they are None.
 
-    A `pipeline` that is given keeps its own noise under ``noise="auto"``.
+    A `pipeline` that is given keeps its own noise under ``noise="auto"``. With `calibrate`, the
+    frame's profile, calibration, tags and neighbouring references count too, as in `reconstruct`.
     """
     check_choice("output", output, OUTPUTS)
     check_choice("quality", quality, QUALITIES)
+    references = {"dark": dark, "flat": flat, "white_reference": white_reference}
+    setup = set_up(
+        frame,
+        cfa,
+        references | {"repair": repair},
+        calibrate=calibrate,
+        profile=profile,
+        calibration=calibration,
+        correction=correction,
+    )
+    frame = setup.frame
+    if pipeline is None and not isinstance(frame, Cube):
+        pipeline = setup.pipeline if mixing != "none" else None
+        noise = setup.noise if setup.noise and noise == "auto" else noise
     if pipeline is not None and not isinstance(pipeline, Pipeline):
         pipeline = load(pipeline)
     check_options(output, mixing, errors, pipeline)
@@ -249,10 +289,14 @@ def make_plan(
         if pipeline is not None and facts.get("linear") is None and not pipeline.linear:
             facts["linear"] = False
         frame = named_mosaic(frame, cfa, **facts)
-    sample_noise = sample_noise_of(frame, noise, dark, flat, white_reference) if errors else None
-    frame, factor = correct_frame(
-        frame, dark=dark, flat=flat, white_reference=white_reference, repair=repair
-    )
+    raw, known_noise = frame, noise if isinstance(noise, NoiseModel) else setup.noise
+    frame, factor, gains = correct_frame(raw, radiance=calibrate, **setup.references)
+    sample_noise = sample_noise_of(raw, known_noise, gains) if errors else None
+    spectral = None
+    if output == "bands" and (pipeline is None or model_of(pipeline).sensor_bands):
+        spectral = choose_correction(frame, setup.camera, setup.correction)
+    elif correction is not None and str(correction) != "none":
+        raise L3Error("A spectral correction is for the sensor's own bands. Leave it out.")
     if isinstance(frame, Cube) and output != "bands" and is_scaled(frame):
         # Bands are compared with each other here, which stored numbers do not allow.
         frame = in_true_units(replace(frame, data=_with_arithmetic(frame.data)))
@@ -270,11 +314,10 @@ def make_plan(
         elif noise != "auto":
             pipeline = pipeline.with_noise(resolve_noise(noise, survey))
         if errors and not (pipeline.noise or bind(pipeline, frame).conditions.noise_left):
-            pipeline = revised(pipeline, noise_left=survey.noise_beyond(None))
-    references = {"dark": dark, "flat": flat, "white_reference": white_reference}
-    applied = [name for name, given in references.items() if given is not None] + ["repair"] * bool(
-        repair
-    )
+            left = setup.noise if factor == 1 else None
+            pipeline = revised(pipeline, noise_left=left or survey.noise_beyond(None))
+    applied = [name for name in (*references, "repair") if name in setup.references]
+    applied += ["radiometry"] * (DRONE in raw.metadata and DRONE not in frame.metadata)
     plan = Plan(
         frame,
         survey,
@@ -283,6 +326,8 @@ def make_plan(
         facts.get("white_level") is None,
         tuple(applied),
         sample_noise,
+        None if spectral is None else stored_matrix(spectral, frame),
+        spectral,
     )
     plan.operation()  # Whatever does not fit is refused here, and not in the first tile.
     return plan

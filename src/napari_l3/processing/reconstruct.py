@@ -1,14 +1,20 @@
 """From a raw frame to a cube to measure in, with its facts and its history."""
 
+from numpy.typing import ArrayLike
+
 from napari_l3.calibration.correct import Reference
 from napari_l3.calibration.estimate_noise import NoiseChoice
+from napari_l3.calibration.references import WhiteReference
 from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.progress import Progress, silent
+from napari_l3.io.sensor_calibration import SensorCalibration
 from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.processing.plan import run_plan
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.spectral_correction import SpectralCorrection
 from napari_l3.sensor.true_values import in_true_units
 
 
@@ -23,7 +29,10 @@ def reconstruct(
     pipeline: Pipeline | PathLike | None = None,
     dark: Reference = None,
     flat: Reference = None,
-    white_reference: Reference = None,
+    white_reference: Reference | WhiteReference = None,
+    calibration: PathLike | SensorCalibration | Spectra | None = None,
+    correction: str | ArrayLike | SpectralCorrection | None = None,
+    profile: PathLike | None = None,
     repair: bool = False,
     workers: int | None = None,
     progress: Progress | None = silent,
@@ -50,7 +59,17 @@ def reconstruct(
     pipeline : Pipeline or path, optional
         Replaces the automatic choice. It keeps its own noise, unless `noise` is a `NoiseModel`.
     dark, flat, white_reference, repair
-        As for `correct`.
+        As for `correct`. By default the references are those of the frame's profile, or those
+        that a line scanner saved beside it. False leaves such a reference out.
+    calibration : path, SensorCalibration or Spectra, optional
+        An imec XML, or the bands' curves. A frame that was read with one brings it along. The
+        result then has virtual bands, free of crosstalk and in rising order: reflectance with a
+        white reference, and relative irradiance without.
+    correction : str, wavelengths or SpectralCorrection, optional
+        In place of the calibration's own: the name of one of its matrices, "estimated", the
+        centres to estimate in nm, what `spectral.estimate_correction` gives, or "none".
+    profile : str or path, optional
+        A camera profile, for a frame that was not read with one. See `save_profile`.
     workers : int, optional
         Threads for NumPy data; by default one a core.
     progress : callable, optional
@@ -62,6 +81,8 @@ def reconstruct(
         Float32 values less the black level, with the frame's band names, wavelengths and pixel
         size. ``metadata["l3"]`` says how it was made. `write` saves all of that. The
         frame's scale factors and offsets are applied, and its no-data samples count as NaN.
+        A drone's capture gives radiance. Where the values are no longer counts,
+        ``metadata["quantity"]`` says what they are.
 
     Examples
     --------
@@ -81,6 +102,10 @@ def reconstruct(
         flat=flat,
         white_reference=white_reference,
         repair=repair,
+        calibrate=True,
+        calibration=calibration,
+        correction=correction,
+        profile=profile,
         workers=workers,
         progress=progress,
     )

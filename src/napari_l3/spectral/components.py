@@ -67,12 +67,12 @@ def principal_components(
 
     References
     ----------
-    Green, Berman, Switzer and Craig, 1988, "A transformation for ordering multispectral data in
+    Green 1988, "A transformation for ordering multispectral data in
     terms of image quality with implications for noise removal", the MNF transform.
 
     Examples
     --------
-    >>> found = principal_components([[0, 0], [3, 4], [6, 8]], 1)
+    >>> found = l3.spectral.principal_components([[0, 0], [3, 4], [6, 8]], 1)
     >>> found.vectors.round(2).tolist(), found.scores.round().ravel().tolist()
     ([[0.6, 0.8]], [-5.0, 0.0, 5.0])
     """

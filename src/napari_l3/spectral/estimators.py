@@ -12,6 +12,7 @@ from napari_l3.sensor.noise_model import NoiseModel
 _TINY = 1e-12
 """Relative to the signal's power: keeps sums solvable where there is no noise."""
 _VALUES_AT_ONCE = 1_000_000
+"""Keeps each temporary array near 8 MB."""
 
 
 @dataclass(frozen=True, eq=False)

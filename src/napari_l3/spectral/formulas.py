@@ -83,9 +83,11 @@ def band_math(
 
     Examples
     --------
-    >>> leaf = Cube([[[0.25, 0.75]]], wavelengths=[660, 800])
-    >>> band_math(leaf, "NDVI").item(), band_math(leaf, "800nm / red").item()
-    (0.5, 3.0)
+    >>> leaf = l3.Cube([[[0.25, 0.75]]], wavelengths=[660, 800])
+    >>> l3.spectral.band_math(leaf, "NDVI").item()
+    0.5
+    >>> l3.spectral.band_math(leaf, "800nm / red").item()
+    3.0
     """
     progress, pixels = as_progress(progress), Pixels(cube)
     if not isinstance(formula, str):

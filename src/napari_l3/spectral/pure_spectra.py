@@ -37,12 +37,12 @@ def find_pure_spectra(cube: Cube | Array, count: int) -> np.ndarray:
 
     References
     ----------
-    Gillis and Vavasis, 2014, "Fast and robust recursive algorithms for separable nonnegative
+    Gillis 2014, "Fast and robust recursive algorithms for separable nonnegative
     matrix factorization", the successive projection algorithm.
 
     Examples
     --------
-    >>> find_pure_spectra([[2, 1, 0], [4, 0, 0], [0, 2, 0], [1, 1, 0]], 2).tolist()
+    >>> l3.spectral.find_pure_spectra([[2, 1, 0], [4, 0, 0], [0, 2, 0], [1, 1, 0]], 2).tolist()
     [[4.0, 0.0, 0.0], [0.0, 2.0, 0.0]]
     """
     pixels = Pixels(cube)

@@ -22,6 +22,7 @@ from napari_l3.spectral.table import FilterTable
 METHODS = "pseudoinverse", "wiener", "pca", "bayes", "local"
 SHOT_NOISE = NoiseModel(gain=1.0)
 _MOST_WITHOUT_TABLE = 50_000
+"""Building the table takes a fixed time, which only a large image wins back."""
 
 
 def estimate_reflectance(
@@ -81,7 +82,8 @@ def estimate_reflectance(
     Examples
     --------
     >>> surfaces, camera = [[0.2, 0.2, 0.2], [0.1, 0.5, 0.9]], [[1e4, 1e4, 0], [0, 0, 1e4]]
-    >>> estimate_reflectance([6000, 9000], surfaces, camera).astype(float).round(1).tolist()
+    >>> found = l3.spectral.estimate_reflectance([6000, 9000], surfaces, camera)
+    >>> found.astype(float).round(1).tolist()
     [0.1, 0.5, 0.9]
     """
     progress = as_progress(progress)
@@ -146,7 +148,7 @@ def split_reflectance(
 
     Examples
     --------
-    >>> [part.round(3).tolist() for part in split_reflectance([0.25, 0.75], [[1, 1]])]
+    >>> [part.round(3).tolist() for part in l3.spectral.split_reflectance([0.25, 0.75], [[1, 1]])]
     [[0.5, 0.5], [-0.25, 0.25]]
     """
     pixels = Pixels(reflectance)

@@ -14,6 +14,7 @@ from napari_l3.spectral.pixels import Pixels
 from napari_l3.spectral.reflectance import estimate_reflectance
 
 _BRIGHT_PERCENTILE = 99
+"""Near the top, but below highlights and hot pixels."""
 _MODEL_ERROR = 0.005
 """As a share of white. It keeps the estimate from trusting the curves too far."""
 

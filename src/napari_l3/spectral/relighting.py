@@ -50,7 +50,7 @@ def relight(
 
     Examples
     --------
-    >>> red, green, blue = relight([0.2] * 31, "A", wavelengths=range(400, 701, 10))
+    >>> red, green, blue = l3.spectral.relight([0.2] * 31, "A", wavelengths=range(400, 701, 10))
     >>> bool(red > green > blue)
     True
     """

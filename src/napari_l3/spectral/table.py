@@ -11,11 +11,17 @@ from napari_l3.spectral.estimators import Library, local_filters
 from napari_l3.training.trees import principal_tree
 
 _CELLS_A_SAMPLE = 2
+"""More cells follow the exact local filters more closely, and take longer to build."""
 _TABLE_VALUES = 8_000_000
+"""32 MB of float32 filters."""
 _HEIGHTS = 10, 15
+"""The least and greatest depth of the tree: 1,024 to 32,768 cells."""
 _POINTS_A_CELL = 4
+"""Enough for the last cuts of the tree to have points on both sides."""
 _CELLS_AT_ONCE = 128
+"""Bounds the memory that the cells' neighbours take."""
 _SHADED_SHARE = 0.25
+"""Cells spent on shadows are taken from the library's own levels."""
 
 
 @dataclass(frozen=True, eq=False)

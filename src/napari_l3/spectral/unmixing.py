@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal, overload
 
 import numpy as np
 
@@ -22,6 +23,24 @@ _MOST_PIVOTS = 1000
 """Pivoting ends by itself. This only stops a cycle that rounding causes."""
 
 
+@overload
+def unmix(
+    cube: Cube | Array,
+    spectra: Spectra | Array,
+    *,
+    constraint: str = ...,
+    return_residual: Literal[False] = ...,
+    progress: Progress | None = ...,
+) -> Result: ...
+@overload
+def unmix(
+    cube: Cube | Array,
+    spectra: Spectra | Array,
+    *,
+    constraint: str = ...,
+    return_residual: Literal[True],
+    progress: Progress | None = ...,
+) -> tuple[Result, Result]: ...
 def unmix(
     cube: Cube | Array,
     spectra: Spectra | Array,
@@ -59,7 +78,7 @@ def unmix(
 
     Examples
     --------
-    >>> unmix([2, 5, 3], [[1, 1, 0], [0, 1, 1]]).round(3).tolist()
+    >>> l3.spectral.unmix([2, 5, 3], [[1, 1, 0], [0, 1, 1]]).round(3).tolist()
     [2.0, 3.0]
     """
     progress = as_progress(progress)

@@ -12,7 +12,11 @@ from napari_l3.sensor.spectral_correction import SpectralCorrection
 _SPREAD = 0.2
 """How far reflectances typically lie from their mean. Only its ratio to the noise matters."""
 _SMOOTHNESS = 0.15
-"""The prior's correlation length, as a share of the wavelength: 80 nm in the green."""
+"""The prior's correlation length, as a share of the wavelength: 80 nm in the green.
+
+On four CAVE scenes outside the test set, lengths of 0.08 to 0.3 scored within 0.4 dB, each at its
+best noise. The default noise was the best for this length.
+"""
 _GRID_POINTS = 700
 """About one point a nanometre for imec's sensors, whose narrowest peaks are 3 nm wide."""
 _BLIND = 0.02
@@ -62,8 +66,8 @@ def estimate_correction(
     Examples
     --------
     >>> nm = np.arange(400, 701)
-    >>> curves = Spectra(nm, np.exp(-(((nm - np.c_[[480, 550, 620]]) / 50) ** 2)))
-    >>> correction = estimate_correction(curves, [500, 600])
+    >>> curves = l3.Spectra(nm, np.exp(-(((nm - np.c_[[480, 550, 620]]) / 50) ** 2)))
+    >>> correction = l3.spectral.estimate_correction(curves, [500, 600])
     >>> (correction.matrix @ [0.4, 0.4, 0.4]).round(3).tolist()
     [0.4, 0.4]
     """

@@ -8,6 +8,8 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from napari.layers import Shapes
 
+from napari_l3.calibration.leveller import QUANTITY
+from napari_l3.calibration.references import corner_within
 from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
@@ -16,6 +18,7 @@ from napari_l3.plugin.layer_frames import frame_of, layer_placement, origin_of
 from napari_l3.plugin.layers import LayerData, prefetched, result_layer
 from napari_l3.plugin.marks import marked_box
 from napari_l3.plugin.panels.base import Panel
+from napari_l3.plugin.panels.calibration_fields import CalibrationFields, calibration_options
 from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
 from napari_l3.plugin.panels.fields import (
     FileChoice,
@@ -25,6 +28,7 @@ from napari_l3.plugin.panels.fields import (
     choice,
     quality_choice,
 )
+from napari_l3.plugin.placement import cropped
 from napari_l3.plugin.results import APPLIED, put_result, show_side_by_side
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.baseline_plan import BaselinePlan
@@ -52,7 +56,7 @@ class _Request:
     output: str
     quality: str
     noise: Any
-    references: dict[str, Any]
+    calibration: dict[str, Any]
     repair: bool
     encoded: bool
     white_balance: Any
@@ -82,8 +86,14 @@ class ApplyPanel(Panel):
         self.file = FileChoice("File", "a .l3 file", "A saved pipeline.", kinds="*.l3")
         self.output = choice(
             "Output",
-            {"Picture (sRGB)": "srgb", "Bands (linear)": "bands", "Polarisation": "polarization"},
-            "A picture is for looking at. Bands are in the mosaic's units, for measuring.",
+            {
+                "Picture (sRGB)": "srgb",
+                "Bands (linear)": "bands",
+                "Calibrated": "calibrated",
+                "Polarisation": "polarization",
+            },
+            "A picture is for looking at. Bands are the sensor's own, in the mosaic's units. "
+            "Calibrated applies the camera's profile, calibration and tags.",
         )
         self.quality, self.noise = quality_choice(), NoiseChoice()
         self.baseline = CheckBox(
@@ -93,10 +103,11 @@ class ApplyPanel(Panel):
         self.dark = reference("Dark", "A frame without light, in counts. A stack is averaged.")
         self.flat = reference("Flat", "An evenly lit frame, in counts. Units stay as they are.")
         self.white = reference("White", "A frame of a white target. It gives reflectance, 0 to 1.")
+        self.calibration = CalibrationFields(self.viewer)
         self.white_balance = choice(
             "White balance",
-            {"The file's": "file", "Estimated": "auto"},
-            "For pictures. Where the file has none, it is estimated.",
+            {"The file's": None, "Estimated": "auto", "None": "none"},
+            "For pictures. Where the file has none, it is estimated if something seems grey.",
         )
         self.grey = layers(
             "Grey region", "A shape around something grey.", kinds=Shapes, optional="none"
@@ -114,6 +125,7 @@ class ApplyPanel(Panel):
                 self.pipeline,
                 self.file,
                 self.output,
+                *self.calibration.widgets,
                 self.quality,
                 self.baseline,
             ],
@@ -122,6 +134,7 @@ class ApplyPanel(Panel):
                 self.dark,
                 self.flat,
                 self.white,
+                *self.calibration.white_widgets,
                 self.white_balance,
                 self.grey,
                 self.repair,
@@ -131,7 +144,9 @@ class ApplyPanel(Panel):
         )
         self.layer.changed.connect(self._follow_layer)
         self.pipeline.changed.connect(self._follow_pipeline)
+        self.output.changed.connect(self._follow_output)
         self._follow_pipeline()
+        self._follow_output()
         self._follow_layer()
 
     def use(self, pipeline: Pipeline, script: Script) -> None:
@@ -144,13 +159,16 @@ class ApplyPanel(Panel):
     def apply(self) -> None:
         request = self._request()
         layer, baseline = request.layer, self.baseline.value
-        placement = layer_placement(layer)
+        placement, shape = layer_placement(layer), tuple(layer.data.shape[-2:])
 
         def work(script: Script) -> tuple[Plan, Script, list[LayerData]]:
             progress, script.progress = script.progress, stage(script.progress, 0, 0.8)
             plans = [plan := _plan(script, request)]
             plans += [BaselinePlan.like(plan)] if baseline and plan.pipeline else []
-            layers = [result_layer(each, "", placement) for each in plans]
+            # A calibration may have cut the frame to the area behind filters.
+            cut = plan.frame.data.shape[-2:] != shape and corner_within(shape, plan.frame)
+            place = cropped(placement, cut) if cut else placement
+            layers = [result_layer(each, "", place) for each in plans]
             return plan, script, prefetched(layers, stage(progress, 0.8, 1))
 
         def finish(made: tuple[Plan, Script, list[LayerData]]) -> str:
@@ -160,7 +178,9 @@ class ApplyPanel(Panel):
                 beside = put_result(self.viewer, layer, "bilinear", plain[0])
                 show_side_by_side(self.viewer, [result, beside])
             self._last = plan, script, result.name
-            return f"Made {result.name}. {_describe_noise(plan.pipeline)}".strip()
+            quantity = plan.output == "bands" and plan.metadata.get(QUANTITY)
+            made_text = f"Made {result.name}{f': {quantity}' if quantity else ''}."
+            return f"{made_text} {_describe_noise(plan.pipeline)}".strip()
 
         self.start("Applying", work, finish)
 
@@ -198,10 +218,12 @@ class ApplyPanel(Panel):
                 "Choose its .l3 file." if self.pipeline.value == "file" else "Use the Train panel."
             )
             raise L3Error(f"There is no pipeline yet. {cure}")
-        balance: Any = "auto" if self.white_balance.value == "auto" else None
+        balance: Any = self.white_balance.value
         if self.grey.value is not None:
             balance = marked_box(layer, self.grey.value)
         fields = {"dark": self.dark, "flat": self.flat, "white_reference": self.white}
+        layers = {name: field.value for name, field in fields.items() if field.value is not None}
+        calibrated = self.output.value == "calibrated"
         return _Request(
             layer,
             self.cfa.value,
@@ -209,7 +231,7 @@ class ApplyPanel(Panel):
             self.output.value,
             self.quality.value,
             self.noise.value,
-            {name: field.value for name, field in fields.items() if field.value is not None},
+            self.calibration.values(layer, layers, files=calibrated),
             self.repair.value,
             self.encoded.value,
             balance,
@@ -218,6 +240,10 @@ class ApplyPanel(Panel):
     def _follow_pipeline(self) -> None:
         self.file.visible = self.pipeline.value == "file"
         self.quality.enabled = self.pipeline.value in ("auto", "learned")
+
+    def _follow_output(self) -> None:
+        for field in self.calibration.widgets:
+            field.visible = self.output.value == "calibrated"
 
     def _follow_layer(self) -> None:
         self.attempt(self._show_cfa)
@@ -253,14 +279,17 @@ def _plan(script: Script, request: _Request) -> Plan:
     elif isinstance(request.pipeline, Path):
         pipeline = script.call("pipeline", "l3.load", request.pipeline)
     frame = script.frame("frame", request.layer)
-    if isinstance(frame, Mosaic) and not (request.cfa or frame.cfa or pipeline):
+    described = request.calibration.keys() & {"profile", "calibration"}
+    if isinstance(frame, Mosaic) and not (request.cfa or frame.cfa or pipeline or described):
         raise L3Error("The filter pattern is not known. Name it as CFA, for example RGGB or 4x4.")
     frame = with_cfa(
         script, frame, request.cfa or (pipeline and not frame.cfa and str(pipeline.cfa)) or None
     )
     if frame.linear == request.encoded:
         frame = script.call("frame", "replace", frame, linear=not request.encoded)
-    references = {name: script.frame(name, layer) for name, layer in request.references.items()}
+    references = calibration_options(script, request.layer, request.calibration)
+    if request.output == "calibrated":
+        return _calibrated_plan(script, request, frame, pipeline, references)
     if references or request.repair:
         frame = script.call("frame", "l3.correct", frame, repair=request.repair, **references)
     if request.pipeline == "learned":
@@ -292,6 +321,18 @@ def _plan(script: Script, request: _Request) -> Plan:
     if request.output == "polarization":
         script.note("result", plan, "l3.polarization", plan, cfa=str(frame.cfa or "polar"))
     return plan
+
+
+def _calibrated_plan(
+    script: Script, request: _Request, frame: Mosaic | Cube, pipeline: Any, options: dict[str, Any]
+) -> Plan:
+    if request.pipeline == "learned":
+        raise L3Error("Learn the pipeline in the Train panel first, or choose Automatic.")
+    options |= {"quality": request.quality, "noise": request.noise, "repair": request.repair}
+    if pipeline is not None and request.noise is None:
+        pipeline = script.call("pipeline", "pipeline.with_noise", None)
+    plan = make_plan(frame, pipeline=pipeline, calibrate=True, progress=script.progress, **options)
+    return script.note("result", plan, "l3.reconstruct", frame, pipeline=pipeline, **options)
 
 
 def _describe_noise(pipeline: Pipeline | None) -> str:

@@ -261,6 +261,25 @@ class FileChoice(FileEdit):
         return [whole] if whole and whole.exists() else list(self.value if whole else ())
 
 
+class PathText(FileChoice):
+    """A file, a typed folder or a typed name, whose `value` is plain text."""
+
+    @property
+    def value(self) -> Any:
+        return self.line_edit.value.strip().strip('"')
+
+    @value.setter
+    def value(self, typed: Any) -> None:
+        self.line_edit.value = str(typed or "")
+
+    def _on_choose_clicked(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileName(
+            self.native, self.label, self.value, self.filter or ""
+        )
+        if chosen:
+            self.value = chosen
+
+
 class NoiseChoice:
     """Three `widgets` whose `value` is a `noise` argument."""
 

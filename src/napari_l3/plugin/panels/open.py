@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QMessageBox
 
 from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.errors import L3Error
+from napari_l3.io.profile import SUFFIX
 from napari_l3.io.read import Reading, examine
 from napari_l3.io.readers.errors import HintNeeded, spell_hints
 from napari_l3.io.readers.formats import FORMATS
@@ -20,8 +21,16 @@ from napari_l3.plugin.file_layers import file_layers
 from napari_l3.plugin.layer_frames import ORIGIN_KEY
 from napari_l3.plugin.layers import LayerData, put_layer
 from napari_l3.plugin.panels.base import Panel
+from napari_l3.plugin.panels.calibration_fields import CAMERA_FILES, camera_files
 from napari_l3.plugin.panels.cfa_field import CFA_NAMES
-from napari_l3.plugin.panels.fields import FileChoice, Note, TextChoice, show_only, text
+from napari_l3.plugin.panels.fields import (
+    FileChoice,
+    Note,
+    TextChoice,
+    ask_to_save,
+    show_only,
+    text,
+)
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.describe import describe_frame
 from napari_l3.sensor.frames import Mosaic
@@ -29,7 +38,7 @@ from napari_l3.viewing.previews import thumbnail
 
 _PREVIEW_SIZE = 330, 190
 """In pixels: nearly the panel's width, and low enough to leave the buttons in view."""
-_NAMES = "variable", "band_names"
+_NAMES = "variable", "band_names", *CAMERA_FILES
 _COMMON = {
     "width": ("Width", "Pixels in a row."),
     "height": ("Height", "Rows in a frame."),
@@ -56,7 +65,9 @@ _ADVANCED = {
     "color_matrix": ("Colour matrix", "To linear sRGB: three rows, with semicolons between."),
     "orientation": ("Orientation", "How to turn it upright, as an Exif code from 1 to 8."),
     "axes": ("Axes", "A name for each axis before y, such as t, z."),
-    "calibration": ("Calibration", "The path of an imec calibration XML."),
+    "sensor_offset": ("Sensor offset", "Where a crop starts on the calibrated sensor: y, x."),
+    "binning": ("Binning", "How many of that sensor's pixels, along each axis, make one."),
+    "exposure": ("Exposure", "In seconds. References of another exposure are scaled to it."),
     "format": ("Format", "Read it as this format, whatever was detected.", *FORMATS),
 }
 """Each hint's label, tooltip and any choices."""
@@ -81,6 +92,7 @@ class OpenPanel(Panel):
             name: TextChoice(label, choices, tip) if choices else text(label, "", tip)
             for name, (label, tip, *choices) in (_COMMON | _ADVANCED).items()
         }
+        self.hints |= camera_files(*CAMERA_FILES)
         self.whole_folder = CheckBox(
             text="Remember for the whole folder", tooltip="For every file there with this suffix."
         )
@@ -88,13 +100,17 @@ class OpenPanel(Panel):
         self.remember_button = self.button(
             "Remember settings", "Save them beside the file, so that it just opens.", self.remember
         )
+        self.profile_button = self.button(
+            "Save profile…", "Keep these settings for all frames of the camera.", self._save_profile
+        )
         self.detected = Note()
         self.preview = Label(tooltip="The first image, shrunk and not yet demosaicked.")
         self.preview.native.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        camera, references = ("profile", "calibration"), ("dark", "flat", "white_reference")
         self.arrange(
-            [self.file, self.candidates, *(self.hints[name] for name in _COMMON)],
-            [*(self.hints[name] for name in _ADVANCED), self.whole_folder],
-            [self.open_button, self.remember_button],
+            [self.file, self.candidates, *(self.hints[name] for name in (*_COMMON, *camera))],
+            [*(self.hints[name] for name in (*references, *_ADVANCED)), self.whole_folder],
+            [self.open_button, self.remember_button, self.profile_button],
             [self.detected, self.preview],
         )
         self.advanced.limit_height(170)
@@ -140,6 +156,22 @@ class OpenPanel(Panel):
 
         self.start("Saving", work, lambda saved: f"Saved {saved.name}.")
 
+    def save_profile(self, target: Path) -> None:
+        """Write the typed settings to `target`, over any file there."""
+        if not (typed := self._typed()) or "profile" in typed:
+            raise L3Error(
+                "A profile holds the settings that you type. Type them, and clear Profile."
+            )
+
+        def work(script: Script) -> Path:
+            return script.call("", "l3.save_profile", target, overwrite=target.exists(), **typed)
+
+        self.start("Saving", work, lambda saved: f"Saved {saved.name}.")
+
+    def _save_profile(self) -> None:
+        if target := ask_to_save(self, "Save the profile", "camera", {"Camera profile": SUFFIX}):
+            self.save_profile(target)
+
     def _path(self) -> Path:
         if self.file.path is None:
             raise L3Error("There is no file. Choose one first.")
@@ -155,8 +187,8 @@ class OpenPanel(Panel):
         }
 
     def _begin(self) -> None:
-        """Another file starts without the last one's settings."""
-        self._fill(dict.fromkeys(self.hints, ""))
+        """Another file starts without the last one's settings, but for the camera's profile."""
+        self._fill(dict.fromkeys(self.hints.keys() - {"profile"}, ""))
         self._offer([])
         self._look()
 
@@ -193,7 +225,8 @@ class OpenPanel(Panel):
         facts = reading.hints if frame is None else reading.hints | describe_frame(frame)
         facts["format"] = reading.format and reading.format.name
         for name, field in self.hints.items():
-            line = field.native.lineEdit() if isinstance(field, TextChoice) else field.native
+            line = getattr(field, "line_edit", field).native
+            line = line.lineEdit() if isinstance(field, TextChoice) else line
             line.setPlaceholderText(_spell(facts.get(name)))
         self.detected.value = _summary(reading)
         self.preview.native.setPixmap(QPixmap() if picture is None else _pixmap(picture))

@@ -1,0 +1,74 @@
+"""The options for references, spectral correction and white balance."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from napari_l3.core.errors import L3Error
+
+Dark = Annotated[Path | None, Option(help="A dark frame, or a stack or folder of them.")]
+Flat = Annotated[Path | None, Option(help="A flat field. The units stay.")]
+White = Annotated[
+    Path | None, Option(help="Divide by it, for reflectance. For a drone, also: light-sensor.")
+]
+WhiteRegion = Annotated[
+    str | None,
+    Option(metavar="Y0:Y1,X0:X1", help="Where the tile lies: in --white-reference, or the scene."),
+]
+WhiteReflectance = Annotated[
+    str | None, Option(help="The tile's own: 0.95, a band each, or a table of its spectrum.")
+]
+WhiteExposure = Annotated[
+    float | None, Option(help="The white reference's exposure and gain, over the scene's.")
+]
+WhiteDark = Annotated[Path | None, Option(help="A dark frame for the white reference.")]
+Correction = Annotated[
+    str | None,
+    Option(help="With --calibration: a matrix's name, estimated, centres as 470:10:600, or none."),
+]
+Balance = Annotated[
+    str | None,
+    Option(help="For pictures: auto, none, a gain a band (2,1,1.5), or a grey Y0:Y1,X0:X1."),
+]
+
+
+def parse_region(text: str | None) -> tuple[slice, slice] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", text.replace(" ", ""))):
+        raise L3Error(f"Cannot read the region {text!r}. Give rows and columns: 10:40,200:250.")
+    top, bottom, left, right = (int(each) if each else None for each in found.groups())
+    return slice(top, bottom), slice(left, right)
+
+
+def parse_balance(text: str | None) -> Any:
+    from napari_l3.io.readers.hints import parse_hints
+
+    if text is None or (text := text.strip().lower()) in ("auto", "none"):
+        return text
+    return (
+        parse_region(text) if ":" in text else parse_hints({"white_balance": text})["white_balance"]
+    )
+
+
+def read_references(
+    paths: dict[str, Path | None], white: dict[str, Any], hints: dict[str, Any]
+) -> dict[str, Any]:
+    """The references of `make_plan`. They are read once, with the `hints` of the frames."""
+    from napari_l3.calibration.references import read_reference
+    from napari_l3.io.readers.drone import LIGHT_SENSOR
+    from napari_l3.processing.camera_setup import white_from_settings
+
+    frames = {
+        name: LIGHT_SENSOR if str(path) == LIGHT_SENSOR else read_reference(path, hints)
+        for name, path in paths.items()
+        if path
+    }
+    white = white | {"white_region": parse_region(white["white_region"])}
+    return {
+        "dark": frames.get("dark"),
+        "flat": frames.get("flat"),
+        "white_reference": white_from_settings(frames | white),
+    }
