@@ -61,6 +61,8 @@ def source_of(layer: Any) -> tuple[Mosaic, Pipeline]:
     Examples
     --------
     >>> from napari.components import ViewerModel
+    >>> from npe2 import PluginManager
+    >>> found = PluginManager.instance().discover()  # A viewer with a window does this itself.
     >>> raw, picture = ViewerModel().open_sample("napari-l3", "bayer_histology")
     >>> mosaic, pipeline = l3.plugin.source_of(picture)
     >>> pipeline.bands
