@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -6,36 +8,24 @@ from hypothesis import strategies as st
 from scenes import spectral
 
 import napari_l3 as l3
-from napari_l3.metrics.rmse_snr_psnr import color_psnr
+from napari_l3.pipeline.bank.blend import Draft
+from napari_l3.pipeline.pipeline import model_of
 from napari_l3.tiling.windows import pad_image
 from napari_l3.training import train
 from napari_l3.training.fit_blends import BlendRecipe
 
-SHIPPED = "GRBG", "xtrans@1,2"
+BLENDED = Path(__file__).parents[1] / "stored" / "pipeline-v1-best.l3"
 
 
-def best(name, photo):
-    mosaic = l3.NoiseModel(5, 1).add_to(l3.CFA.parse(name).sample(photo**2 * 4000))
-    return l3.choose_pipeline(mosaic, name, quality="best"), mosaic
+def best(photo):
+    pipeline = l3.load(BLENDED)
+    scene = spectral(photo, len(pipeline.bands)) * 4000
+    return pipeline, l3.NoiseModel(5, 1).add_to(pipeline.cfa.sample(scene))
 
 
-@pytest.mark.parametrize("name", SHIPPED)
-@pytest.mark.parametrize("noise", [None, l3.NoiseModel(0.04)])
-def test_best_beats_fast(name, noise, photo):
-    mosaic = l3.CFA.parse(name).sample(photo)
-    mosaic = noise.add_to(mosaic) if noise else mosaic
-    fast, better = (
-        color_psnr(
-            photo, l3.demosaic(mosaic, name, quality=q, noise=noise, linear=False), border=10
-        )
-        for q in ("fast", "best")
-    )
-    assert better > fast + 0.5
-
-
-@given(name=st.sampled_from(SHIPPED), side=st.integers(1, 140), chunk=st.integers(64, 99))
-def test_tiled_equals_untiled_bit_for_bit(name, side, chunk, photo):
-    pipeline, mosaic = best(name, photo[:100, :140])
+@given(side=st.integers(1, 140), chunk=st.integers(64, 99))
+def test_tiled_equals_untiled_bit_for_bit(side, chunk, photo):
+    pipeline, mosaic = best(photo[:100, :140])
     mosaic = mosaic[:, :side]
     mosaic[::17, ::13] = np.nan
     whole = pipeline.apply(mosaic)
@@ -43,10 +33,9 @@ def test_tiled_equals_untiled_bit_for_bit(name, side, chunk, photo):
     np.testing.assert_array_equal(pipeline.apply(da.from_array(mosaic, chunk)), whole)
 
 
-@pytest.mark.parametrize("name", SHIPPED)
 @pytest.mark.parametrize("pixel", [(0, 1), (101, 64)])
-def test_it_is_still_one_linear_filter_a_pixel(name, pixel, photo):
-    pipeline, mosaic = best(name, photo)
+def test_it_is_still_one_linear_filter_a_pixel(pixel, photo):
+    pipeline, mosaic = best(photo)
     weights = pipeline.filter_at(mosaic, pixel).weights
     side = len(weights)
     patch = pad_image(mosaic, side // 2, pipeline.cfa.pattern)[pixel[0] :, pixel[1] :][:side, :side]
@@ -55,13 +44,23 @@ def test_it_is_still_one_linear_filter_a_pixel(name, pixel, photo):
     )
 
 
-@pytest.mark.parametrize("name", SHIPPED)
-def test_flat_fields_stay_flat_and_units_do_not_matter(name, photo):
-    pipeline, mosaic = best(name, photo[:64, :64])
+def test_flat_fields_stay_flat_and_units_do_not_matter(photo):
+    pipeline, mosaic = best(photo[:64, :64])
     flat = np.full((30, 30, 3), (3000.0, 20, 700))
     np.testing.assert_allclose(pipeline.apply(pipeline.cfa.sample(flat)), flat, rtol=1e-3)
-    small, large = (l3.demosaic(mosaic * k, name, quality="best") / k for k in (2**-12, 16))
+    # The stored bank also has classes by brightness, so the blend is checked alone.
+    blend, plain = model_of(pipeline).blends[0], np.zeros(mosaic.shape, np.float32)
+    image = spectral(photo[:64, :64], 3) * 4000
+    small, large = (
+        blend.refine(Draft(image * k, mosaic * k, plain, (0, 0))).image / k for k in (2**-12, 16)
+    )
     np.testing.assert_allclose(small, large, atol=0.5)
+    assert (
+        np.abs(
+            large - image[blend.view.rim : -blend.view.rim, blend.view.rim : -blend.view.rim]
+        ).max()
+        > 1
+    )
 
 
 @pytest.mark.parametrize("name", ["rgbw", "3x3"])

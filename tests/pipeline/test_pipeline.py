@@ -23,7 +23,8 @@ def trained(name):
     bands = len(cfa.bands)
     cube = ndimage.gaussian_filter(np.random.default_rng(0).random((90, 90, bands)), 1)
     pipeline = l3.train([cube * 900], cfa, noise=l3.NoiseModel(2, 0.1))
-    return revised(pipeline, replace(model_of(pipeline), tone=Tone(np.linspace(1, 2, bands), 0.05)))
+    tone = Tone(np.linspace(1, 2, bands), 0.05)
+    return revised(pipeline, replace(model_of(pipeline).shared, tone=tone))
 
 
 def random_mosaic(name, shape, seed=0):

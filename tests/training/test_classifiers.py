@@ -57,7 +57,7 @@ def test_tiling_changes_nothing(classifier, cfa, top, left, chunk):
 
 @pytest.mark.parametrize("classifier", FITTERS[1:])
 def test_a_tree_that_does_not_fit_is_refused(classifier):
-    classes = model_of(trained(classifier)).bank.classifier
+    classes = model_of(trained(classifier)).shared.bank.classifier
     with pytest.raises(l3.L3Error, match="do not fit"):
         replace(classes, directions=classes.directions[..., :-1, :], cuts=classes.cuts[..., :-1])
 

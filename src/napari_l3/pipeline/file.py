@@ -9,8 +9,11 @@ import numpy as np
 from napari_l3.core.archive import ArchiveFormat
 from napari_l3.core.atomic import PathLike
 from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.bank.split_model import SplitModel
 from napari_l3.pipeline.fixed.fixed_model import FixedModel
 from napari_l3.pipeline.model import Model
+from napari_l3.pipeline.network.cell_model import CellModel
+from napari_l3.pipeline.network.snapshot_model import SnapshotModel
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 
@@ -18,11 +21,7 @@ T = TypeVar("T")
 
 _FORMAT = ArchiveFormat("napari-l3 pipeline", 2)
 _MODELS: dict[str, type[Model]] = {
-    each.kind: each
-    for each in (
-        BankModel,
-        FixedModel,
-    )
+    each.kind: each for each in (BankModel, CellModel, FixedModel, SnapshotModel, SplitModel)
 }
 _NOISES = "noise", "noise_left"
 
@@ -46,6 +45,7 @@ def read_pipeline(path: PathLike, make: Callable[..., T]) -> T:
             bands=tuple(map(str, header["bands"])),
             wavelengths=header["wavelengths"] and tuple(map(float, header["wavelengths"])),
             linear=bool(header["linear"]),
+            site_gains=(sites := header.get("site_gains")) and tuple(map(tuple, sites)),
             training=dict(header["training"]),
             **{name: NoiseModel(**header[name]) for name in _NOISES if header.get(name)},
         )

@@ -24,6 +24,8 @@ class Conditions:
         Where the mosaic starts on the model's CFA.
     black : array
         The black level at each site of `cfa`.
+    site_gains : array or None
+        A gain for each site of `cfa`, on the values less their black level.
     ceilings : (band,) array or None
         Each band is cut here, counted from the black level, so that none clips before the others.
     clip_level : float or None
@@ -32,6 +34,8 @@ class Conditions:
         The noise to remove.
     noise_left : NoiseModel or None
         Noise beyond `noise`. It is not removed, but error bars count it.
+    linear : bool
+        False where the values are gamma-encoded.
     may_be_missing : bool
         Whether the mosaic's type can hold NaN.
     """
@@ -39,10 +43,12 @@ class Conditions:
     cfa: CFA
     shift: tuple[int, int]
     black: np.ndarray
+    site_gains: np.ndarray | None
     ceilings: np.ndarray | None
     clip_level: float | None
     noise: NoiseModel | None
     noise_left: NoiseModel | None
+    linear: bool
     may_be_missing: bool
 
 

@@ -13,7 +13,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.file import write_pipeline
 from napari_l3.pipeline.model import Conditions, Model
-from napari_l3.sensor.cfa import CFA, find_shift
+from napari_l3.sensor.cfa import CFA, find_shift, repeat_pattern
 from napari_l3.sensor.frames import CLIP_MARGIN, Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.tiling.operation import LocalOperation
@@ -74,10 +74,15 @@ class Pipeline:
     training: dict[str, Any] = field(default_factory=dict)
     _model: Model
     _noise_left: NoiseModel | None = None
+    _site_gains: tuple[tuple[float, ...], ...] | None = None
+    """A gain for each site of `cfa`, which evens out sites of one band."""
 
     def __post_init__(self) -> None:
         check_noise(self.noise)
         _find_shift(self._model, self.cfa)
+        sites = np.ones(self.cfa.period) if self._site_gains is None else np.array(self._site_gains)
+        if sites.shape != self.cfa.period or not ((sites > 0) & (sites < np.inf)).all():
+            raise L3Error("The pipeline needs one finite gain above 0 for each site of its CFA.")
         outputs = self._model.outputs
         if len(self.bands) != outputs or len(self.wavelengths or self.bands) != outputs:
             raise L3Error(f"The pipeline has {outputs} outputs. Give one name and wavelength each.")
@@ -201,6 +206,10 @@ class Pipeline:
         weights, constant, label = self._model.filter(bound.conditions, samples, y, x)
         radius = len(weights) // 2
         bands = cfa.band_map(weights.shape, origin=(y - radius, x - radius))
+        if (sites := bound.conditions.site_gains) is not None:
+            weights = (
+                weights * repeat_pattern(sites, weights.shape, (y - radius, x - radius))[..., None]
+            )
         return PixelFilter(weights, constant, bands, label)
 
     def with_noise(self, noise: NoiseModel | None) -> Pipeline:
@@ -262,10 +271,14 @@ class BoundModel(NamedTuple):
         return self.model.variances(self.conditions)
 
 
-def make_pipeline(model: Model, *, noise_left: NoiseModel | None = None, **facts: Any) -> Pipeline:
-    """A pipeline around `model`. The CFA and the bands' names are by default the model's."""
-    facts = {"cfa": model.cfa, "bands": model.cfa.bands, **facts}
-    return Pipeline(**facts, _model=model, _noise_left=noise_left)
+def make_pipeline(model: Model, **facts: Any) -> Pipeline:
+    """A pipeline around `model`. The CFA and the bands' names are by default the model's.
+
+    `facts` are its attributes, the private ones without their underscore.
+    """
+    facts = {"cfa": model.cfa, "bands": model.cfa.bands, "model": model, **facts}
+    names = {each.name.lstrip("_"): each.name for each in fields(Pipeline)}
+    return Pipeline(**{names[name]: value for name, value in facts.items()})
 
 
 def revised(pipeline: Pipeline, model: Model | None = None, **facts: Any) -> Pipeline:
@@ -286,14 +299,21 @@ def bind(
     clip_level = None
     if mosaic.white_level is not None and pipeline.linear and ceilings is None:
         clip_level = float(black.max() + CLIP_MARGIN * (mosaic.white_level - black.max()))
+    facts, shift = _facts(pipeline), _find_shift(model, cfa)
+    sites = facts["site_gains"]
+    if sites is not None:
+        origin = np.subtract(shift, _find_shift(model, pipeline.cfa)).tolist()
+        sites = repeat_pattern(np.array(sites, np.float32), cfa.period, origin)
     conditions = Conditions(
+        site_gains=sites,
         cfa=cfa,
-        shift=_find_shift(model, cfa),
+        shift=shift,
         black=black,
         ceilings=ceilings,
         clip_level=clip_level,
         noise=pipeline.noise if pipeline.noise != NoiseModel() else None,
-        noise_left=_facts(pipeline)["noise_left"],
+        noise_left=facts["noise_left"],
+        linear=pipeline.linear,
         may_be_missing=mosaic.data.dtype.kind == "f",
     )
     return BoundModel(model, mosaic, conditions)

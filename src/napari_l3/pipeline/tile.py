@@ -24,13 +24,14 @@ _SPARE = 10 * LANES
 class Scale:
     """From stored values to those that filters see: cut at `ceiling`, less `black`, then `tone`.
 
-    The two levels are numbers, or one for each site of `cfa`.
+    The levels and gains are numbers, or one for each site of `cfa`.
     """
 
     cfa: CFA
     tone: Tone
     black: np.ndarray | float = 0.0
     ceiling: np.ndarray | float = np.inf
+    site_gains: np.ndarray | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +125,7 @@ class Tile:
         """The noise variance of a typical band at the local light level."""
         if self.noise is None:
             return np.zeros(self.plane_shape, np.float32)
-        pattern, gains = self.geometry.cfa.pattern, self.tone.gains
-        shares = np.bincount(pattern.ravel()) / pattern.size
-        floor = float(shares @ (gains * self.noise.read_sigma) ** 2)
-        slope = float(shares @ gains) * self.noise.gain
+        floor, slope = self.tone.pooled_noise(self.noise, self.geometry.cfa)
         if not slope and not self.tone.bend:
             return np.full(self.plane_shape, floor, np.float32)
         out = self.average(self.samples, tuple(self.geometry.window), pooled=True)[0]
@@ -213,7 +211,8 @@ def _level_rows(scale: Scale, halo: int, stride: int) -> np.ndarray:
     """The table that `compress_samples` needs."""
     cfa = scale.cfa
     rows = aligned_zeros((cfa.period[0], 3, stride))
-    for index, sites in enumerate((scale.ceiling, scale.black, scale.tone.gains[cfa.pattern])):
+    gains = scale.tone.gains[cfa.pattern] * scale.site_gains
+    for index, sites in enumerate((scale.ceiling, scale.black, gains)):
         cell = np.broadcast_to(sites, cfa.period)
         rows[:, index] = repeat_pattern(cell, (cfa.period[0], stride), (-halo, -halo))
     return rows

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from napari_l3.core.errors import L3Error
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.noise_model import NoiseModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +54,34 @@ class Tone:
     def expand(self, compressed: np.ndarray) -> np.ndarray:
         """The inverse of `compress`."""
         return compressed * (1 + np.maximum(compressed, 0) * (self.bend / 4)) / self.gains
+
+    def pooled_noise(self, noise: NoiseModel, cfa: CFA) -> tuple[float, float]:
+        """The read variance and the gain of a typical sample, after its band's gain."""
+        shares = np.bincount(cfa.pattern.ravel()) / cfa.pattern.size
+        return float(shares @ (self.gains * noise.read_sigma) ** 2), float(
+            shares @ self.gains
+        ) * noise.gain
+
+    def noise_variance(self, noise: NoiseModel, cfa: CFA, compressed: np.ndarray) -> np.ndarray:
+        """The variance of a typical sample at the levels `compressed`, on the filters' scale."""
+        (floor, gain), level = self.pooled_noise(noise, cfa), np.maximum(compressed, 0)
+        if not self.bend:
+            return floor + gain * level
+        level = level * (1 + level * (self.bend / 4))
+        return (floor + gain * level) / (1 + self.bend * level)
+
+    def unscaled_filter(
+        self,
+        weights: np.ndarray,
+        samples: np.ndarray,
+        bands: np.ndarray,
+        outputs: np.ndarray,
+        output_tone: "Tone | None" = None,
+    ) -> np.ndarray:
+        """`weights` ``(y, x, output)`` from compressed `samples` to `outputs`, in input units."""
+        taps, after = Tone(self.gains[bands.ravel()], self.bend), output_tone or self
+        weights = weights * taps.ratio(taps.expand(samples.ravel())).reshape(*samples.shape, 1)
+        return weights / after.ratio(after.expand(outputs))
+
+    def store(self) -> dict[str, Any]:
+        return {"gains": self.gains.tolist(), "bend": self.bend}

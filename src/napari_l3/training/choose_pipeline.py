@@ -1,16 +1,24 @@
 """Choosing a pipeline for a mosaic, so that nobody has to."""
 
 import logging
+from typing import Any, cast
+
+import numpy as np
 
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.green_balance import green_gains
 from napari_l3.calibration.suggest_cfa import named_mosaic
-from napari_l3.calibration.survey import Survey
+from napari_l3.calibration.survey import Survey, equalising_gains
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.io.writers.fingerprints import fingerprint
+from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.fixed.fixed_model import fixed_model
-from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, make_pipeline, revised
+from napari_l3.pipeline.network.snapshot_model import has_each_band_once
+from napari_l3.pipeline.pipeline import QUALITIES, Pipeline, make_pipeline, model_of, revised
 from napari_l3.pipeline.shipped import find_shipped
+from napari_l3.pipeline.tone import Tone
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
@@ -18,6 +26,12 @@ from napari_l3.training.fit_tone import with_fitted_tone
 
 MIXINGS = "adaptive", "none"
 
+_FAINTEST_BEND = 2
+"""A curve that bends only above half of the mean level leaves values more linear than encoded."""
+_MOST_REMEMBERED = 4
+"""Enough for both qualities with and without noise. A learned pipeline takes a few megabytes."""
+
+_learned: dict[str, Pipeline] = {}
 _logger = logging.getLogger(__name__)
 
 
@@ -40,7 +54,7 @@ def choose_pipeline(
     cfa : CFA or str, optional
         The filter pattern. It is needed unless the frame knows it.
     quality : "fast" or "best"
-        "best" refines the result of "fast", and takes longer.
+        "best" is about 1 dB better, and takes longer.
     noise : "auto", None or NoiseModel
         The noise to remove: estimated from the frame, none, or as given.
     mixing : "adaptive" or "none"
@@ -55,7 +69,8 @@ def choose_pipeline(
     Returns
     -------
     Pipeline
-        A shipped one for Bayer and X-Trans. Where none is shipped, it is learned from the frame.
+        A shipped one for every named CFA, and for any whose cell holds each band once. For others
+        it is learned from the frame, and remembered until the frame or the options change.
 
     Examples
     --------
@@ -91,17 +106,46 @@ def pipeline_for(
         removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
     pipeline = find_shipped(cfa, quality)
     if pipeline is None:
-        from napari_l3.training.from_mosaic import learn_from_mosaics
+        key = fingerprint((mosaic, quality, model))
+        if (pipeline := _learned.get(key)) is None:
+            from napari_l3.training.from_mosaic import learn_from_mosaics
 
-        pipeline = learn_from_mosaics(
-            [mosaic], survey, noise=model, quality=quality, progress=progress
-        )
-        _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
-        return pipeline
+            pipeline = learn_from_mosaics(
+                [mosaic], survey, noise=model, quality=quality, progress=progress
+            )
+            _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
+            for oldest in list(_learned)[: 1 - _MOST_REMEMBERED]:
+                _learned.pop(oldest, None)
+            _learned[key] = pipeline
+        return revised(pipeline, training=dict(pipeline.training))
     left = None if isinstance(noise, NoiseModel) else survey.noise_beyond(model)
-    pipeline = revised(pipeline, noise=model, linear=mosaic.linear, noise_left=left)
+    pipeline = revised(pipeline, noise=model, noise_left=left, **_facts_of(mosaic))
+    if mosaic.linear and (sites := green_gains(survey.crops, cfa)) is not None:
+        _logger.info("Evening out two greens that differ by %.1f%%.", 100 * np.ptp(sites))
+        pipeline = revised(pipeline, site_gains=tuple(map(tuple, sites.tolist())))
     _logger.info("Using the shipped %s pipeline, for %s.", quality, removing)
-    return with_fitted_tone(pipeline, survey.crops, survey.gains) if mosaic.linear else pipeline
+    if not mosaic.linear:
+        return pipeline
+    if isinstance(model_of(pipeline), BankModel):
+        gains = survey.gains if noise is not None else _recorded_gains(mosaic)
+        return with_fitted_tone(pipeline, survey.crops, gains)
+    # The RGB networks know photos best, and gain 1 to 2 dB on a scale like theirs. Without it,
+    # nothing else in the frame affects a value, which matters more where no noise is removed.
+    if noise is not None and cfa.bands == ("R", "G", "B") and not has_each_band_once(cfa):
+        toned = with_fitted_tone(pipeline, survey.crops, survey.gains)
+        return (
+            toned
+            if cast(Tone, model_of(toned).tone).bend * survey.level > _FAINTEST_BEND
+            else pipeline
+        )
+    return pipeline
+
+
+def _recorded_gains(mosaic: Mosaic) -> np.ndarray:
+    """Band gains that no pixel affects, so that a crop gives the values that the frame gave."""
+    if mosaic.white_balance is None:
+        return np.ones(len(mosaic.require_cfa().bands))
+    return equalising_gains(1 / mosaic.white_balance)
 
 
 def _fixed_pipeline(mosaic: Mosaic, noise: NoiseModel | None, survey: Survey) -> Pipeline:
@@ -111,9 +155,13 @@ def _fixed_pipeline(mosaic: Mosaic, noise: NoiseModel | None, survey: Survey) ->
     return make_pipeline(
         fixed_model(cfa),
         cfa=cfa,
-        wavelengths=None if mosaic.wavelengths is None else tuple(mosaic.wavelengths.tolist()),
         noise=noise,
         noise_left=None if noise else survey.noise_beyond(None),
-        linear=mosaic.linear,
+        **_facts_of(mosaic),
         training={"method": "fixed"},
     )
+
+
+def _facts_of(mosaic: Mosaic) -> dict[str, Any]:
+    wavelengths = None if mosaic.wavelengths is None else tuple(mosaic.wavelengths.tolist())
+    return {"wavelengths": wavelengths, "linear": mosaic.linear}

@@ -1,11 +1,12 @@
 """Choosing how far a frame's scale may bend without biasing what is measured in it."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from napari_l3.pipeline.bank.bank_model import BankModel
+from napari_l3.pipeline.network.cell_model import CellModel
 from napari_l3.pipeline.pipeline import Pipeline, model_of, revised
 from napari_l3.pipeline.tone import Tone
 
@@ -39,13 +40,13 @@ def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -
     if len(trial) > 1 and width % pipeline.cfa.period[1] == 0:
         trial = np.hstack(list(trial))  # One wide image is quicker to filter than many small.
 
-    model = cast(BankModel, model_of(pipeline))
+    model = cast(BankModel | CellModel, model_of(pipeline))
 
-    def toned(bend: float = 0.0, **changes: Any) -> Pipeline:
-        return revised(pipeline, replace(model, tone=Tone(gains, bend), **changes))
+    def toned(bend: float = 0.0) -> Pipeline:
+        return revised(pipeline, replace(model, tone=Tone(gains, bend)))
 
     def band_means(bend: float) -> np.ndarray:
-        bands = toned(bend, blends=()).apply(trial, workers=1)
+        bands = toned(bend).apply(trial, workers=1)
         by_crop = bands.reshape(-1, height, bands.shape[-2] // width, width, len(gains))
         inside = by_crop[:, rim : height - rim, :, rim : width - rim].reshape(-1, len(gains))
         return np.ones(len(inside)) @ np.nan_to_num(inside) * gains / len(inside)

@@ -30,6 +30,7 @@ from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.examples import Example, capture, views
 from napari_l3.training.fit_bank import fit_bank
 from napari_l3.training.fit_blends import BlendRecipe, fit_blends
+from napari_l3.training.fit_own_part import with_own_part
 from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.prior import band_correlation, dead_leaves
 from napari_l3.training.stand_ins import collage, make_stand_ins, shrink_factors
@@ -173,7 +174,7 @@ def learn_from_mosaics(
     noisy = noise is not None and noise.variance(survey.level) > (_NOISY * survey.level) ** 2
     bank = calibrate_error_bars(design, bank, checks, blends, 0.95 if noisy else _COVERAGE)
     pipeline = make_pipeline(
-        BankModel(bank, blends, design.tone),
+        with_own_part(BankModel(bank, blends, design.tone), crops),
         wavelengths=None if first.wavelengths is None else tuple(first.wavelengths.tolist()),
         noise=noise,
         linear=first.linear,

@@ -23,6 +23,7 @@ from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.examples import Example, capture, turned, views
 from napari_l3.training.fit_bank import fit_bank
 from napari_l3.training.fit_blends import BlendRecipe, fit_blends
+from napari_l3.training.fit_own_part import with_own_part
 from napari_l3.training.fitters.registry import ClassifierFitter
 from napari_l3.training.from_pairs import learn_from_pairs
 from napari_l3.training.held_out import held_out_rows, held_out_scores
@@ -130,8 +131,9 @@ def train(
         blends = fit_blends(design, bank, images.replay(), BlendRecipe(), images.rng, report)
     checks = [*images.held, *islice(images.replay(), _CHECKS)]
     wavelengths = getattr(first, "wavelengths", None)
+    model = BankModel(calibrate_error_bars(design, bank, checks, blends), blends)
     pipeline = make_pipeline(
-        BankModel(calibrate_error_bars(design, bank, checks, blends), blends),
+        with_own_part(model, [each.mosaic for each in checks]),
         wavelengths=None if wavelengths is None else tuple(wavelengths.tolist()),
         noise=noise,
         linear=linear and getattr(first, "linear", True),

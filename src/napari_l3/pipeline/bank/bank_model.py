@@ -9,6 +9,7 @@ import numpy as np
 from napari_l3.core.archive import array_group, narrowed
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.bank.blend import Blend, BlendInputs
+from napari_l3.pipeline.bank.disagreement import widened
 from napari_l3.pipeline.bank.filter_bank import FilterBank
 from napari_l3.pipeline.bank.runner import Runner
 from napari_l3.pipeline.classifiers.registry import CLASSIFIERS
@@ -28,6 +29,7 @@ class BankModel(Model):
     """Samples go through `tone` and `bank`, and then through `blends` or `basis`.
 
     `basis` is ``(output, the bank's output)``. It expands a few coefficients into many bands.
+    `widens` says whether error bars grow where the bands disagree.
     """
 
     kind: ClassVar[str] = "bank"
@@ -37,6 +39,7 @@ class BankModel(Model):
     tone: Tone | None = None
     basis: np.ndarray | None = None
     encoded_output: bool = False
+    widens: bool = False
 
     def __post_init__(self) -> None:
         basis = self.basis
@@ -75,7 +78,7 @@ class BankModel(Model):
         function = partial(runner.error_variance, conditions.noise_left)
         operation = runner.operation(function, self.bank.outputs)
         if self.basis is None:
-            return operation
+            return widened(operation, self.values(conditions)) if self.widens else operation
         return operation.then(partial(mix_bands, matrix=self.basis**2), self.outputs)
 
     def filter(self, conditions: Conditions, window: np.ndarray, y: int, x: int) -> LinearFilter:
@@ -92,7 +95,7 @@ class BankModel(Model):
                 f"Train with one of these classifiers: {', '.join(CLASSIFIERS)}."
             )
         header = {
-            "tone": tone and {"gains": tone.gains.tolist(), "bend": tone.bend},
+            "tone": tone and tone.store(),
             "encoded_output": self.encoded_output,
             "filters": {
                 "pattern": self.cfa.pattern.tolist(),
@@ -100,6 +103,7 @@ class BankModel(Model):
                 "classifier": classifier.kind,
                 "blends": len(self.blends),
                 "sensor_bands": bank.sensor_bands,
+                "widens": self.widens,
             },
         }
         arrays = {"taps": bank.geometry.taps}
@@ -122,15 +126,20 @@ class BankModel(Model):
         groups = (array_group(arrays, f"blend{n}") for n in range(filters.get("blends", 0)))
         blends = [Blend(BlendInputs(cfa, g.pop("channels"), g.pop("taps")), **g) for g in groups]
         tone = header["tone"] and Tone(**header["tone"])
-        return cls(
-            bank, tuple(blends), tone, arrays.get("basis"), bool(header.get("encoded_output"))
-        )
+        flags = bool(header.get("encoded_output")), bool(filters.get("widens"))
+        return cls(bank, tuple(blends), tone, arrays.get("basis"), *flags)
 
     def _runner(self, given: Conditions) -> Runner:
         own, shift = self.cfa, given.shift
-        black = repeat_pattern(given.black, own.period, (-shift[0], -shift[1]))
-        ceiling = np.inf if given.ceilings is None else given.ceilings[own.pattern] + black
-        scale = Scale(own, self.tone or Tone.plain(len(own.bands)), black, ceiling)
+        black, sites = (
+            repeat_pattern(each, own.period, (-shift[0], -shift[1]))
+            for each in (
+                given.black,
+                np.ones((1, 1)) if given.site_gains is None else given.site_gains,
+            )
+        )
+        ceiling = np.inf if given.ceilings is None else given.ceilings[own.pattern] / sites + black
+        scale = Scale(own, self.tone or Tone.plain(len(own.bands)), black, ceiling, sites)
         return Runner(
             self.bank,
             self.blends,

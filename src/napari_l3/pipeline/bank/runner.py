@@ -124,9 +124,8 @@ class Runner:
         start = tile.margin + rim - radius
         samples = tile.samples[start + top :, start + left :][: len(square), : len(square)]
         bands = self.cfa.band_map(samples.shape, origin=(y - radius, x - radius))
-        taps, tone = Tone(tile.tone.gains[bands.ravel()], tile.tone.bend), bank.output_tone(tile)
-        square *= taps.ratio(taps.expand(samples.ravel())).reshape(*samples.shape, 1)
-        square /= tone.ratio(tone.expand(drafts[-1].image[0, 0]))
+        outputs, tone = drafts[-1].image[0, 0], bank.output_tone(tile)
+        square = tile.tone.unscaled_filter(square, samples, bands, outputs, tone)
         label = classes[(top + rim) // geometry.block, (left + rim) // geometry.block]
         return square.astype(np.float32), constant, int(label)
 

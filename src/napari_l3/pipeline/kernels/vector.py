@@ -159,6 +159,15 @@ def store(builder: Any, array: Any, index: Any, value: Any) -> None:
     builder.store(value, _address(builder, array, index), align=4)
 
 
+@_builtin(types.Array, types.Integer, returns=types.none)
+def prefetch(builder: Any, array: Any, index: Any) -> None:
+    """``prefetch(array, index)``: ask for a cache line early. It may lie outside the array."""
+    address = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
+    signature = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+
 @_builtin(_VectorType)
 def splat(builder: Any, value: Any) -> Any:
     """``splat(number)``: the number in every lane."""

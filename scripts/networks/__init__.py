@@ -1,0 +1,1 @@
+"""Training the shipped networks with PyTorch. ``scripts/train_networks.py`` runs it."""

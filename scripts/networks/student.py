@@ -1,0 +1,106 @@
+"""A network under training: its parameters, losses and optimiser."""
+
+import numpy as np
+import torch
+
+from napari_l3.pipeline.network.snapshot_network import SnapshotNetwork
+from napari_l3.pipeline.network.weights import BLOCK_PARTS, network_shapes
+from napari_l3.training.optimizer import Optimizer
+from networks.first_layer import FirstLayer
+from networks.gradients import TorchEngine
+
+RATE = 0.004
+DECAY = 0.06
+ERROR_FLOOR = 1e-4
+"""A crop's squared error below this share of its squared level is not worth lowering."""
+GHOST_WEIGHT = 3
+"""A ghost is small beside the other errors, but it has the same sign in every object."""
+BIAS_WEIGHT = 15
+"""Likewise a band's mean error, which no averaging over a region removes."""
+COVERAGE = 0.955
+RARE_WEIGHT = 12
+"""How much more a one-band object's pixels count for the error bars."""
+
+
+class Student:
+    """`examples` are batches on which a cell network's fixed first filter is fitted."""
+
+    def __init__(self, channels, blocks, hidden, rng, examples=None):
+        self.first_layer = examples and FirstLayer(examples)
+        network = examples[0].network if examples else SnapshotNetwork((2, 2))
+        # The blocks' matrices are stacked, which lets the optimiser treat them at once.
+        shapes = network_shapes(network, channels, 0, hidden)
+        shapes |= {name: (blocks, *shapes[f"errors/{name}"]) for name in BLOCK_PARTS}
+        if examples:
+            shapes["first"] = len(self.first_layer.rough), channels, shapes["first"][-1]
+        self.arrays = {}
+        for name, shape in shapes.items():
+            scale = 0.3 if name.endswith(("mix", "guides", "last")) else 1
+            self.arrays[name] = np.float32(rng.uniform(-1, 1, shape) * scale / shape[-1] ** 0.5)
+        self.arrays["bars/last" if examples else "bars/gate_out"][..., -1] = 0.7
+        self.tensors = {
+            name: torch.from_numpy(a).requires_grad_() for name, a in self.arrays.items()
+        }
+        self.groups = [
+            [name for name in shapes if _is_for_bars(name) == bars] for bars in (False, True)
+        ]
+        self.optimizers = [
+            Optimizer([self.arrays[name].mT for name in group], []) for group in self.groups
+        ]
+
+    def start_from(self, arrays):
+        """Take over the parameters that fit, and of a gate for other bands the shared part."""
+        for name, own in self.arrays.items():
+            if (given := arrays.get(name)) is not None and given.shape == own.shape:
+                own[...] = given
+            elif name in BLOCK_PARTS and given.shape[1] == own.shape[1]:
+                shared = min(own.shape[-1], given.shape[-1]) - 1
+                own[..., :shared] = given[: len(own), :, :shared]
+                own[..., -1] = given[: len(own), :, -1]
+
+    def weights(self):
+        """The matrices as the package's networks name them."""
+        weights = {name: each for name, each in self.tensors.items() if name not in BLOCK_PARTS}
+        for name in BLOCK_PARTS:
+            weights |= {
+                f"block{n}/{name}": each for n, each in enumerate(self.tensors[name].unbind())
+            }
+        if self.first_layer:
+            weights["first"] = self.first_layer.matrices(weights["first"])
+        return weights
+
+    def step(self, batch, rate, bars_rate):
+        """One step down the loss, which it returns. The error bars step if they have a rate."""
+        engine = TorchEngine(self.weights())
+        result = batch.network.run(engine, batch.samples)
+        bands = batch.inside(result.bands)
+        errors = bands - batch.target
+        squares = (errors * batch.weight).square().mean((0, 2, 3))
+        ghosts = (errors * batch.ghost).sum((0, 2, 3)).square()
+        biases = (errors * batch.weight).mean((2, 3)).square().mean(0)
+        # With the logarithm each crop counts by its PSNR, however hard it is.
+        loss = (squares + GHOST_WEIGHT * ghosts + BIAS_WEIGHT * biases + ERROR_FLOOR).log().mean()
+        total = loss
+        if bars_rate:
+            variances = batch.inside(batch.network.variances(engine, batch.samples, result))
+            # The quantile loss, on logarithms so that calm and busy places count alike.
+            excess = ((bands.detach() - batch.truth).square() + 1e-9).log() - (
+                1.96**2 * variances + 1e-9
+            ).log()
+            missed = excess.relu() * (1 + RARE_WEIGHT * batch.rare)
+            total = total + (COVERAGE * missed + (1 - COVERAGE) * (-excess).relu()).mean()
+        total.backward()
+        for group, optimizer, own in zip(
+            self.groups, self.optimizers, (rate, bars_rate), strict=True
+        ):
+            if own and total.isfinite():
+                for name in group:
+                    self.arrays[name] *= 1 - RATE * own * DECAY
+                optimizer.step([self.tensors[name].grad.numpy().mT for name in group], RATE * own)
+        for tensor in self.tensors.values():
+            tensor.grad = None
+        return loss.item()
+
+
+def _is_for_bars(name):
+    return name.startswith(("errors/", "bars/"))
