@@ -1,9 +1,8 @@
-"""Guessing the period of a mosaic whose CFA nobody named."""
-
-from itertools import product
+"""Guessing the CFA of a mosaic from its pixels."""
 
 import numpy as np
 
+from napari_l3.calibration.pixel_pattern import PixelPattern, pixel_pattern
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cells import cell_means
@@ -11,10 +10,15 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Frame, Mosaic, as_mosaic
 from napari_l3.tiling.crops import sample_crops
 
-_LONGEST = 8
-_ENOUGH = 0.9
-"""The shortest period that explains this share of what the best explains is the true one."""
-_FAINTEST = 0.02
+_NAMED = {(4, 4): "quad-bayer", (6, 6): "xtrans", (3, 3): "xtrans"}
+"""X-Trans repeats every 3 pixels where red and blue are alike."""
+_ALIGN = 12, 12
+"""Crops start on the first phase of Bayer, quad-Bayer and X-Trans alike."""
+_CROPS = 36
+_MISFIT = 0.03
+"""A named CFA may leave this share of the pattern unexplained, as unequal greens do."""
+_SAME_GREEN = 0.1
+"""Two sites that differ by less than this share of the cell's range are taken for one band."""
 
 
 def suggest_cfa(frame: Mosaic | Array) -> str | None:
@@ -28,8 +32,8 @@ def suggest_cfa(frame: Mosaic | Array) -> str | None:
     Returns
     -------
     str or None
-        A CFA such as "4x4", or None if no pattern shows. "RGGB" may as well be BGGR, and "GRBG" may
-        be GBRG.
+        A CFA such as "4x4", "quad-bayer" or "xtrans@1,2", where "@y,x" is its phase. None if no
+        pattern shows. Red cannot be told from blue: "RGGB" may as well be BGGR, for example.
 
     Examples
     --------
@@ -38,7 +42,13 @@ def suggest_cfa(frame: Mosaic | Array) -> str | None:
     'RGGB'
     """
     data = frame.data if isinstance(frame, Mosaic) else as_image(frame)
-    return suggest_from_crops(sample_crops(data, (2, 2)))
+    pattern = pixel_pattern(sample_crops(data, _ALIGN), _ALIGN, _CROPS)
+    if pattern is None or (period := pattern.period) is None:
+        return None
+    if max(period) == 2:
+        return _bayer_phase(pattern) or "2x2"
+    named = _named_phase(pattern, _NAMED[period]) if period in _NAMED else None
+    return named or "{}x{}".format(*period)
 
 
 def named_mosaic(frame: Mosaic | Array, cfa: CFA | str | None, **facts: object) -> Mosaic:
@@ -54,37 +64,24 @@ def named_mosaic(frame: Mosaic | Array, cfa: CFA | str | None, **facts: object) 
     return as_mosaic(frame, cfa, **facts)
 
 
-def suggest_from_crops(crops: np.ndarray) -> str | None:
-    """A name for the CFA of `crops` ``(crop, y, x)``, or None where they show no pattern.
-
-    The crops must start on even rows and columns. Red cannot be told from blue.
-    """
-    crops = np.nan_to_num(crops, posinf=0, neginf=0).astype(float)
-    if min(crops.shape[1:]) < 4 * _LONGEST:
+def _bayer_phase(pattern: PixelPattern) -> str | None:
+    sites = cell_means(pattern.crops, CFA.parse("2x2")).mean(axis=(1, 2))
+    pairs = [np.abs(sites[:, a] - sites[:, b]).mean() for a, b in ((1, 2), (0, 3))]
+    if min(pairs) >= _SAME_GREEN * np.ptp(sites, axis=1).mean():
         return None
-    # Mixed with plain differences, so that stripes count, while the scene's shading does not.
-    detail = 4 * crops[:, 1:, 1:] - 2 * crops[:, :-1, 1:] - crops[:, 1:, :-1] - crops[:, :-1, :-1]
-    periods = sorted(product(range(1, _LONGEST + 1), repeat=2), key=np.prod)[1:]
-    explained = {period: _explained(detail, period) for period in periods}
-    best = max(explained.values())
-    if best <= _FAINTEST * detail.var(axis=(1, 2)).mean() or np.ptp(crops) == 0:
+    return "RGGB" if pairs[0] <= pairs[1] else "GRBG"
+
+
+def _named_phase(pattern: PixelPattern, name: str) -> str | None:
+    """`name` with its phase, if one fits. Of phases that fit alike, the first is taken."""
+    cfa = CFA.parse(name)
+    total = pattern.variance(cfa.period)
+    if total <= 0:
         return None
-    period = next(period for period in periods if explained[period] >= _ENOUGH * best)
-    if max(period) == 2:
-        sites = cell_means(crops, CFA.parse("2x2")).mean(axis=(1, 2))
-        pairs = [np.abs(sites[:, a] - sites[:, b]).mean() for a, b in ((1, 2), (0, 3))]
-        if min(pairs) < 0.1 * np.ptp(sites, axis=1).mean():
-            return "RGGB" if pairs[0] <= pairs[1] else "GRBG"
-        return "2x2"
-    return "{}x{}".format(*period)
-
-
-def _explained(detail: np.ndarray, period: tuple[int, ...]) -> float:
-    """The variance of the pattern with `period`: what two halves of a crop agree on."""
-    count, (height, width) = len(detail), period
-    rows, columns = detail.shape[1] // (2 * height), detail.shape[2] // width
-    cells = detail[:, : 2 * rows * height, : columns * width]
-    halves = cells.reshape(count, 2, rows, -1).mean(axis=2)
-    halves = halves.reshape(count, 2, height, columns, width).mean(axis=3)
-    halves -= halves.mean(axis=(2, 3), keepdims=True)
-    return float((halves[:, 0] * halves[:, 1]).mean())
+    misfits = {
+        shift: round(each.variance / total, 9) for shift, each in pattern.misfits(cfa).items()
+    }
+    shift = min(misfits, key=misfits.__getitem__)
+    if misfits[shift] > _MISFIT:
+        return None
+    return name + ("@{},{}".format(*shift) if any(shift) else "")

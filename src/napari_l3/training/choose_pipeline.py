@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from napari_l3.calibration.check_cfa import check_cfa
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.green_balance import green_gains
 from napari_l3.calibration.suggest_cfa import named_mosaic
@@ -80,7 +81,10 @@ def choose_pipeline(
     """
     mosaic = named_mosaic(frame, cfa, linear=linear)
     progress = as_progress(progress)
-    pipeline = pipeline_for(mosaic, quality=quality, noise=noise, mixing=mixing, progress=progress)
+    check_cfa(survey := Survey(mosaic))
+    pipeline = pipeline_for(
+        mosaic, quality=quality, noise=noise, mixing=mixing, survey=survey, progress=progress
+    )
     progress(1)
     return pipeline
 
