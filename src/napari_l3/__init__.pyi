@@ -23,6 +23,7 @@ from .pipeline.load import load as load
 from .pipeline.pipeline import Pipeline as Pipeline
 from .processing.compare_sensors import compare_sensors as compare_sensors
 from .processing.demosaic import demosaic as demosaic
+from .processing.measure import measure as measure
 from .processing.polarization import polarization as polarization
 from .processing.reconstruct import reconstruct as reconstruct
 from .processing.render import render as render

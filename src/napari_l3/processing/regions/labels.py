@@ -1,0 +1,72 @@
+"""The tiles of a label image that hold any label."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from napari_l3.core.errors import L3Error
+from napari_l3.tiling.computed import Computed, Index, Region
+
+
+@dataclass(frozen=True, eq=False)
+class LabelTile:
+    """The labelled pixels of one tile, and those of the same regions in a rim around it.
+
+    Attributes
+    ----------
+    labels : (region,) array
+        The labels in the tile, rising.
+    pixels : (pixel, 2) array
+        Each pixel's (y, x) from the tile's corner, sorted by region.
+    regions : (pixel,) array
+        Its index into `labels`.
+    inside : (pixel,) bool array
+        False for the pixels of the rim.
+    """
+
+    region: Region
+    labels: np.ndarray
+    pixels: np.ndarray
+    regions: np.ndarray
+    inside: np.ndarray
+
+
+def even_tiles(plane: tuple[int, ...], side: int) -> Iterator[Region]:
+    """Tiles of at most `side`. None is a sliver, in which noise could not be estimated."""
+    edges = (np.linspace(0, n, -(-n // side) + 1).astype(int).tolist() for n in plane)
+    for rows, columns in product(*map(pairwise, edges)):
+        yield slice(*rows), slice(*columns)
+
+
+def read_label_tile(image: Computed, index: Index, region: Region, rim: int) -> LabelTile | None:
+    """The tile `region` of the label image, or None if it holds no label."""
+    rows, columns = region
+    top, left = max(rows.start - rim, 0), max(columns.start - rim, 0)
+    bottom, right = min(rows.stop + rim, image.plane[0]), min(columns.stop + rim, image.plane[1])
+    window = image.read(index, (slice(top, bottom), slice(left, right)))
+    y, x = np.nonzero(window)
+    values, y, x = _whole_numbers(window[y, x]), y + top, x + left
+    inside = (y >= rows.start) & (y < rows.stop) & (x >= columns.start) & (x < columns.stop)
+    if not inside.any():
+        return None
+    labels = np.unique(values[inside])
+    regions = np.minimum(np.searchsorted(labels, values), len(labels) - 1)
+    kept = np.flatnonzero(labels[regions] == values)
+    kept = kept[np.argsort(regions[kept], kind="stable")]
+    pixels = np.column_stack([y[kept] - rows.start, x[kept] - columns.start])
+    return LabelTile(region, labels, pixels, regions[kept], inside[kept])
+
+
+def _whole_numbers(values: np.ndarray) -> np.ndarray:
+    """Masks count as one region, and some programs save labels as floats."""
+    fits = values > 0
+    if values.dtype.kind == "f":
+        fits &= (values == np.rint(values)) & (values < np.float64(2**63))
+    if not fits.all():
+        raise L3Error(
+            f"The labels hold {values[~fits][0]}. Give whole numbers: 1 and up for the regions, "
+            "and 0 for none."
+        )
+    return values.astype(np.uint64 if values.dtype == np.uint64 else np.int64)
