@@ -16,7 +16,7 @@ from napari_l3.sensor.cfa import CFA
 LONGEST = 8
 """The longest period that is tried. Longer ones are rare, and cost more to look for."""
 _CROP = 96
-"""Small enough that colours change little within it, and a multiple of the periods 2, 3, 4, 6, 8."""
+"""Small enough that colours change little within it, and a multiple of most periods."""
 _ENOUGH = 0.9
 """The shortest period that explains this share of what the best explains is the true one."""
 _FAINTEST = 0.02
@@ -94,7 +94,7 @@ class PixelPattern:
         return None
 
     def site_means(self, period: Period) -> np.ndarray:
-        """The mean of each site in each quarter, ``(crop, upper or lower, y, left or right, x)``."""
+        """Each site's mean in each quarter, ``(crop, upper or lower, y, left or right, x)``."""
         return _quarters(_folded(self.crops, 1, period[0]), period[1])
 
     def variance(self, period: Period) -> float:
