@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_l3 import __version__
+from napari_l3.calibration.check_cfa import check_cfa
 from napari_l3.calibration.correct import Reference, correct_frame
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.references import WhiteReference
@@ -289,6 +290,7 @@ def make_plan(
         if pipeline is not None and facts.get("linear") is None and not pipeline.linear:
             facts["linear"] = False
         frame = named_mosaic(frame, cfa, **facts)
+        check_cfa(Survey(frame))
     raw, known_noise = frame, noise if isinstance(noise, NoiseModel) else setup.noise
     frame, factor, gains = correct_frame(raw, radiance=calibrate, **setup.references)
     sample_noise = sample_noise_of(raw, known_noise, gains) if errors else None
