@@ -74,7 +74,7 @@ def test_examine_tells_what_a_panel_needs(dump):
     assert {"width", "packing", "cfa"} <= set(reading.accepted_hints)
     problem = pickle.loads(pickle.dumps(reading.problem))
     assert isinstance(problem, HintNeeded)
-    assert examine(dump, **problem.candidates[0]).frame.data.size
+    assert examine(dump, **problem.candidates[0]).frame.data.tobytes() == DATA.tobytes()
 
 
 def test_a_sidecar_serves_its_file_and_yields_to_hints(dump):

@@ -62,10 +62,10 @@ def test_bgr(rng, tmp_path):
 
 @pytest.mark.parametrize("count", [0, 9])
 def test_an_interrupted_recording_can_be_rescued(count, mosaic, tmp_path):
-    path = write_ser(tmp_path / "a.ser", np.stack([mosaic] * 2), 0, count=count)
+    path = write_ser(tmp_path / "a.ser", frames := np.stack([mosaic, mosaic // 2]), 0, count=count)
     with pytest.raises(HintNeeded, match="frames=2"):
         l3.read(path)
-    assert l3.read(path, frames=2).data.shape == (2, 20, 24)
+    np.testing.assert_array_equal(l3.read(path, frames=2).data, frames)
 
 
 @pytest.mark.parametrize(
@@ -103,3 +103,10 @@ def test_the_spectral_axis_may_be_the_first(cube, fits, tmp_path):
 def test_a_dark_video_at_the_top_of_its_bits(mosaic, tmp_path):
     frames = np.stack([mosaic >> 6 << 4] * 2)
     assert l3.read(write_ser(tmp_path / "a.ser", frames, 8)).white_level == 4095 << 4
+
+
+def test_ffmpeg_agrees_on_a_ser(rng, tmp_path):
+    cv2 = pytest.importorskip("cv2")
+    path = write_ser(tmp_path / "a.ser", rng.integers(0, 256, (3, 16, 24), np.uint8), 0, depth=8)
+    video = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
+    np.testing.assert_array_equal(l3.read(path).data, [video.read()[1][..., 0] for _ in range(3)])

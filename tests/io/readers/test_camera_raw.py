@@ -93,8 +93,9 @@ def test_a_camera_file_is_known_under_any_name(name, tmp_path, rng):
 
 def test_a_dump_as_long_as_an_old_cameras_is_not_taken_for_one(tmp_path):
     (tmp_path / "a.raw").write_bytes(bytes(1024 * 768))
-    with pytest.raises(l3.L3Error, match="width=1024, height=768"):
+    with pytest.raises(l3.L3Error, match="width=1024, height=768") as raised:
         l3.read(tmp_path / "a.raw")
+    assert {"format": "camera_raw"} in raised.value.candidates
 
 
 def test_hints_override_the_file(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 import tifffile
 from dng import write_dng
 from PIL import Image
+from recordings import write_ser
 
 import napari_l3 as l3
 from napari_l3.io.readers import file_stack
@@ -140,3 +141,23 @@ def test_stacks_that_do_not_refer_to_each_other_are_all_read(frames, tmp_path):
         )
         expected = np.moveaxis(stacks[: number + 1], 1, -1).squeeze()
         np.testing.assert_array_equal(l3.read(tmp_path).data, expected)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".png", ".npy", ".dng", ".fits", ".ser", ".raw"])
+def test_a_folder_of_darks_in_any_format(suffix, frames, tmp_path):
+    save = {
+        ".tif": tifffile.imwrite,
+        ".png": lambda path, frame: Image.fromarray(frame).save(path),
+        ".npy": np.save,
+        ".dng": lambda path, frame: write_dng(path, frame, BAYER),
+        ".fits": save_fits,
+        ".ser": lambda path, frame: write_ser(path, np.stack([frame] * 2), 10),
+        ".raw": lambda path, frame: frame.tofile(path),
+    }[suffix]
+    (darks := tmp_path / "darks").mkdir()
+    for number, frame in enumerate(frames[1:] // 64):
+        save(darks / f"dark_{number}{suffix}", frame)
+    if suffix == ".raw":
+        l3.save_sidecar(darks / "dark_0.raw", folder=True, width=32, height=24)
+    corrected = l3.correct(l3.Mosaic(frames[0], BAYER), dark=darks)
+    np.testing.assert_allclose(corrected.data, frames[0] - (frames[1:] // 64).mean(0), atol=1e-3)

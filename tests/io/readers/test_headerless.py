@@ -110,12 +110,18 @@ def test_floats_are_not_taken_for_two_frames(mosaic, tmp_path):
     ],
 )
 def test_a_misfit_says_by_how_much_and_what_would_fit(size, words, wanted, tmp_path):
-    (path := tmp_path / "a.raw").write_bytes(bytes(size))
+    content = np.random.default_rng(0).bytes(size)
+    (path := tmp_path / "a.raw").write_bytes(content)
     with pytest.raises(HintNeeded, match=words) as raised:
         l3.read(path, width=640, height=480)
     assert wanted in raised.value.candidates
     for candidate in raised.value.candidates:
-        assert l3.read(path, **{"width": 640, "height": 480, **candidate}).data.size
+        hints = {"width": 640, "height": 480, **candidate}
+        rows = l3.read(path, **hints).data.reshape(-1, hints["width"])
+        if not hints.get("packing"):
+            start = hints.get("offset", 0) + hints.get("stride", rows[0].nbytes)
+            expected = np.frombuffer(content, hints.get("dtype") or "u2", hints["width"], start)
+            np.testing.assert_array_equal(rows[1], expected, strict=True)
 
 
 @pytest.mark.parametrize(

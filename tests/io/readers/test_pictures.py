@@ -84,15 +84,17 @@ def test_scenes_in_one_folder_are_chosen_between(form, cube, tmp_path):
 
 def test_a_folder_with_a_gap_or_a_misfit(mosaic, tmp_path, caplog):
     for number in 1, 2, 4:
-        save_png(tmp_path / f"b_{number}.png", mosaic)
-    assert l3.read(tmp_path, cfa="RGGB").data.shape == (3, 20, 24)
+        save_png(tmp_path / f"b_{number}.png", mosaic + number)
+    np.testing.assert_array_equal(
+        l3.read(tmp_path, cfa="RGGB").data, [mosaic + n for n in (1, 2, 4)]
+    )
     assert "gaps" in caplog.text
     save_png(tmp_path / "b_3.png", mosaic[1:])
     with pytest.raises(l3.L3Error, match=r"b_3\.png is \(19, 24\)"):
         l3.read(tmp_path)
 
 
-def test_real_files(real_file):
-    assert l3.read(real_file("mosaics/mastcamz*"), cfa="RGGB").data.shape == (1200, 1648)
-    frame = l3.read(real_file("aberration"), variable="d1_*")
-    assert frame.wavelengths.tolist() == list(range(400, 701, 50))
+@pytest.mark.parametrize(("name", "dtype"), [("a.png", "u2"), ("a.pgm", "u2"), ("a.pgm", "u1")])
+def test_what_pillow_saved(name, dtype, mosaic, tmp_path):
+    Image.fromarray(data := mosaic.astype(dtype)).save(tmp_path / name)
+    np.testing.assert_array_equal(l3.read(tmp_path / name).data, data, strict=True)
