@@ -57,11 +57,10 @@ def read(path: PathLike, **hints: Any) -> Mosaic | Cube:
 
     Examples
     --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     np.zeros((4, 6), np.uint16).tofile(f"{folder}/frame.raw")
-    ...     read(f"{folder}/frame.raw", width=6, height=4, cfa="GBRG")
-    <Mosaic (4, 6) uint16, CFA GBRG>
+    >>> np.arange(1000, 1024, dtype=np.uint16).tofile("frame.raw")
+    >>> frame = l3.read("frame.raw", width=4, height=4, stride=12, cfa="GBRG")
+    >>> frame, frame.data[1].tolist()
+    (<Mosaic (4, 4) uint16, CFA GBRG>, [1006, 1007, 1008, 1009])
     """
     return examine(path, **hints).require_frame()
 

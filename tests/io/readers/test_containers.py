@@ -84,12 +84,12 @@ def test_two_cubes_are_chosen_between(name, cube, tmp_path):
     ],
 )
 def test_axes(shape, hints, expected, tmp_path):
-    np.save(tmp_path / "a.npy", np.zeros(shape, np.uint8))
-    try:
-        outcome = repr(l3.read(tmp_path / "a.npy", **hints))
-    except l3.L3Error as error:
-        outcome = str(error)
-    assert expected in outcome
+    np.save(tmp_path / "a.npy", data := np.arange(np.prod(shape)).reshape(shape))
+    reading = l3.examine(tmp_path / "a.npy", **hints)
+    assert expected in str(reading.problem or reading.frame)
+    if reading.frame is not None:
+        moved = (np.moveaxis(data, axis, -1).squeeze() for axis in range(data.ndim))
+        assert any(np.array_equal(reading.frame.data, each) for each in moved)
 
 
 def test_fortran_order_and_big_endian(cube, tmp_path):
