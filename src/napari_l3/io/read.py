@@ -28,6 +28,7 @@ from napari_l3.sensor.frames import Cube, Mosaic
 logger = logging.getLogger(__name__)
 
 _LARGEST_EAGER_RESULT = 1 << 30
+"""A laptop holds a result of this size beside its input, and NumPy data is simpler to use."""
 
 
 def read(path: PathLike, **hints: Any) -> Mosaic | Cube:

@@ -161,3 +161,28 @@ def test_a_folder_of_darks_in_any_format(suffix, frames, tmp_path):
         l3.save_sidecar(darks / "dark_0.raw", folder=True, width=32, height=24)
     corrected = l3.correct(l3.Mosaic(frames[0], BAYER), dark=darks)
     np.testing.assert_allclose(corrected.data, frames[0] - (frames[1:] // 64).mean(0), atol=1e-3)
+
+
+def test_stacks_that_refer_to_each_other_are_one_image(frames, tmp_path):
+    planes = "".join(
+        f'<TiffData FirstT="{t}" PlaneCount="1"><UUID FileName="t{t}.ome.tif">urn:uuid:{t}</UUID>'
+        "</TiffData>"
+        for t in range(4)
+    )
+    for t, frame in enumerate(frames):
+        description = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{t}"><Image ID="Image:0"><Pixels DimensionOrder="XYCZT" Type="uint16" '
+            f'SizeX="32" SizeY="24" SizeC="1" SizeZ="1" SizeT="4">{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"t{t}.ome.tif", frame, description=description, metadata=None)
+    series = l3.read(tmp_path)
+    np.testing.assert_array_equal(series.data, frames)
+    assert series.axes == ("t",)
+
+
+def test_a_phantom_4_numbers_capture_and_band_together(frames, tmp_path):
+    for capture, band in np.ndindex(2, 4):
+        tifffile.imwrite(tmp_path / f"DJI_00{capture}{band + 1}.TIF", frames[band] + capture)
+    cube = l3.read(tmp_path, **l3.examine(tmp_path).problem.candidates[1])
+    np.testing.assert_array_equal(cube.data, np.moveaxis(frames, 0, -1) + 1)

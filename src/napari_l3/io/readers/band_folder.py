@@ -24,8 +24,9 @@ from napari_l3.sensor.frames import PLACE_FACTS, Cube, Mosaic
 
 logger = logging.getLogger(__name__)
 
-_LINKED_STACK = re.compile(r"(.*)(?:MMStack|NDTiffStack).*")
+_LINKED_STACK = re.compile(r"(?:(?:MMStack|NDTiffStack).*|\.ome)\.tiff?$", re.I)
 _MOST_LENSES = 16
+"""More than any drone camera has, so that a long series is not searched for their tags."""
 _OF_ALL_BANDS = "linear", "no_data", "reflectance_scale", "exposure", "gain"
 _OF_EACH_BAND = {"black_level": 0, "value_scale": 1, "value_offset": 0}
 """Facts that a file has for its band, and what stands for one that it lacks."""
@@ -158,12 +159,12 @@ def _bands(path: Path, stack: FileStack, names: list[str], wavelengths: Any) -> 
 
 
 def _acquisition(path: Path, files: list[Path]) -> Stored | None:
-    """What Micro-Manager saved: stacks that refer to each other, or a file for each plane."""
-    prefixes = {found and found[1] for found in (_LINKED_STACK.fullmatch(f.stem) for f in files)}
-    if len(prefixes) == 1 and None not in prefixes:
-        from napari_l3.io.readers.tiff import spans_files
+    """Stacks that refer to each other, or Micro-Manager's file for each plane."""
+    if all(_LINKED_STACK.search(file.name) for file in files):
+        from napari_l3.io.readers.tiff import linked_files
 
-        return read_member(files[0], {}) if spans_files(files[0]) else None
+        if linked_files(files[0]) == {file.name for file in files}:
+            return read_member(files[0], {})
     summary = micro_manager.read_summary(files[0].parent)
     if (arranged := micro_manager.arrange_planes(files, summary.get("ChNames"))) is None:
         return None

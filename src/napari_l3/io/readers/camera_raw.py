@@ -19,6 +19,7 @@ from napari_l3.sensor.cfa import CFA
 _EXIF_ORIENTATION = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}
 _PERIODS = 2, 4, 6, 8, 16
 _COMMON_PERIOD = 48
+"""A multiple of each period that LibRaw knows."""
 
 
 def read(path: Path) -> Stored:

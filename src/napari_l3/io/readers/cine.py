@@ -34,6 +34,7 @@ _JPEG, _MOSAIC = 1, 2
 _PACKED_BITS = {256: 10, 1024: 12}
 _PHASES = {3: "GBRG", 4: "RGGB", 5: "GRBG", 6: "BGGR"}
 _CODED_LEVELS, _LINEAR_LEVELS = (64, 1014), (64, 4064)
+"""Black and white in the packed codes, and in the linear values that they stand for."""
 _ORIENTATIONS = {0: (1, 2, 4, 3), 90: (8, 5, 7, 6), 180: (3, 4, 2, 1), 270: (6, 7, 5, 8)}
 """Exif codes by the turn to the left, which follows no flip, one in x, one in y, or both."""
 

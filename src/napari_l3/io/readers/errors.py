@@ -12,6 +12,7 @@ from typing import Any
 from napari_l3.core.errors import L3Error
 
 _MOST_SHOWN = 6
+"""More candidates would bury the message."""
 # Libraries report a damaged file with whatever their parser stumbles into.
 _LIBRARY_ERRORS = (
     ArithmeticError,

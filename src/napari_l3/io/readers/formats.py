@@ -121,7 +121,7 @@ def choose_format(path: Path, hints: Mapping[str, Any]) -> Format:
         return FORMATS["headerless"]
     if start.startswith(b"\x1f\x8b\x08") and _is_gzipped_fits(path):
         return FORMATS["fits"]
-    if _is_jpeg(start):
+    if _is_jpeg(start, suffix):
         return FORMATS["picture" if find_raw_block(path) is None else "camera_raw"]
     if _is_lif(start):
         return FORMATS["lif"]
@@ -179,8 +179,9 @@ def _by_signature(start: bytes, formats: Iterable[Format]) -> Format | None:
     return next(signed, None)
 
 
-def _is_jpeg(start: bytes) -> bool:
-    return start.startswith(b"\xff\xd8\xff") and start[6:10] in (b"JFIF", b"Exif")
+def _is_jpeg(start: bytes, suffix: str) -> bool:
+    named = start[6:10] in (b"JFIF", b"Exif") or suffix in (".jpg", ".jpeg")
+    return named and start.startswith(b"\xff\xd8\xff")
 
 
 def _is_lif(start: bytes) -> bool:

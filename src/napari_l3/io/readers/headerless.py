@@ -27,6 +27,7 @@ _ENCODINGS: tuple[dict[str, Any], ...] = (
     *({"dtype": None, "packing": name} for name in ("mipi10", "mipi12", "10p", "12p", "12packed")),
 )
 _USUAL_ASPECTS = 4 / 3, 16 / 9, 3 / 2, 5 / 4, 16 / 10, 1, 2448 / 2048, 2048 / 1088, 2
+"""The shapes of common sensors, by which sizes that fit are ranked."""
 _LARGEST_KNOWN_BY_SIZE = 128 << 20
 """LibRaw is handed a whole file in memory, so larger ones are not tried."""
 _MOST_CANDIDATES = 12

@@ -11,10 +11,13 @@ from napari_l3.core.archive import MAX_UNPACKED_BYTES
 from napari_l3.core.errors import L3Error
 
 MAX_HEADER_BYTES = 16 << 20
+"""Room for a list of every band, and little enough to parse in memory."""
 MAX_TABLE_BYTES = 128 << 20
+"""A table takes many times its size in memory while it is parsed."""
 MAX_SIDE = 1 << 24
 MAX_BANDS = 1 << 16
 MAX_VALUES = 1 << 42
+"""These three lie beyond any instrument, so that only a damaged header reaches them."""
 
 
 def check_shape(path: Path, shape: Sequence[int]) -> None:

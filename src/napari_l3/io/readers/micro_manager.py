@@ -21,6 +21,7 @@ _PLANE_NAMES = (
 )
 """How versions 2 and 1.4 name the files when they save one for each plane."""
 _LONGEST_SUMMARY = 1 << 20
+"""The notes on each plane follow it, and may run to gigabytes."""
 
 
 def notes_of(file: Any, page: Any) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from napari_l3.io.readers.text import read_text
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
 _HEADER = re.compile(rb"P([2356])" + _NUMBER * 3 + rb"\s")
 _LONGEST_HEADER = 1 << 16
+"""The header is a few numbers, but may hold comments of any length."""
 
 
 def read(path: Path) -> Stored:

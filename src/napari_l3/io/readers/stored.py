@@ -33,6 +33,7 @@ _BAND_LABELS = {
 _LABELS = {"row": "y", "rows": "y", "height": "y", "column": "x", "columns": "x", "width": "x"}
 _PER_BAND = "wavelengths", "band_names", "white_balance", "color_matrix", "band_widths", "bad_bands"
 _LARGEST_COMPARED = 1 << 28
+"""Channels are compared in full only up to so many values, since that reads the whole file."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\u2014"}
 _TOTALS = "total", "totals", "sum"
 _LIGHT_NM = 10, 100_000
+"""Wide, since it only keeps a word such as "m" in a header from being taken for the unit."""
 
 
 @dataclass(frozen=True)

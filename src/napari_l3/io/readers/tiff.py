@@ -81,10 +81,12 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         return with_record(stored, path, record, scalable=ome is None)
 
 
-def spans_files(path: Path) -> bool:
-    """Whether the image in this TIFF goes on in other files."""
+def linked_files(path: Path) -> set[str]:
+    """The names of the files that hold the planes of this TIFF's first image."""
     with naming_damage(path), tifffile.TiffFile(path) as file:
-        return len(file.series) == 1 and file.series[0].is_multifile
+        if not (series := file.series[0]).is_multifile:
+            return {path.name}
+        return {page.parent.filename for page in series if page is not None}
 
 
 def hides_camera_raw(path: Path) -> bool:

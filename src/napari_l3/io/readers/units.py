@@ -42,6 +42,7 @@ _SECONDS = {
 _UNEVEN = 0.05
 """As a share of the step: allows for a clock's jitter and for float32, but not for a gap."""
 _PLAUSIBLE_NM = 100, 30000
+"""From the far ultraviolet to the thermal infrared: under a factor of 1,000, so one unit fits."""
 _IN_NAME = re.compile(
     r"(?<![\d.])(\d{1,6}(?:\.\d{1,20})?)[ _-]?(nm|[u\u00b5\u03bc]m)(?![a-z])", re.I
 )
