@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, stats
 from skimage.transform import estimate_transform
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
@@ -70,6 +71,7 @@ class ChartFit:
         return replace(_as_frame(frame, cfa), **colors)
 
 
+@checked
 def fit_chart(
     frame: Mosaic | Cube | Array,
     corners: ArrayLike,

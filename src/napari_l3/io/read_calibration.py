@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_l3.core.atomic import PathLike
+from napari_l3.core.arguments import checked
+from napari_l3.core.atomic import PathLike, as_path
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.text import parse_xml, read_text
@@ -21,6 +22,7 @@ _KINDS |= {"irradiance": "irradiance", "radiometric": "irradiance"}
 """Version 1 has the second name of each kind. Its other matrices, such as RGB, are no spectra."""
 
 
+@checked
 def read_calibration(path: PathLike, *, correction: str | None = None) -> SensorCalibration:
     """Open the calibration XML that comes with an imec or XIMEA snapshot camera.
 
@@ -42,7 +44,7 @@ def read_calibration(path: PathLike, *, correction: str | None = None) -> Sensor
     >>> [each.name for each in calibration.corrections]  # doctest: +SKIP
     ['hsi_reflectance', 'hsi_irradiance']
     """
-    source = Path(path).expanduser()
+    source = as_path(path)
     root = parse_xml(read_text(source), source)
     if root.tag != "sensor_calibration":
         raise L3Error(

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.atomic import PathLike
 from napari_l3.io.read import existing_path, read
 from napari_l3.io.readers.hints import parse_hints
 from napari_l3.io.sidecar import write_sidecar
 
 
+@checked
 def save_sidecar(
     path: PathLike, *, folder: bool = False, overwrite: bool = False, **hints: Any
 ) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.atomic import PathLike, atomic_file, check_kind
 from napari_l3.core.errors import L3Error
 from napari_l3.core.stored_format import StoredFormat
@@ -75,6 +76,7 @@ def read_sensor(path: PathLike) -> Sensor:
             raise L3Error(f"In {source}: {error}") from error
 
 
+@checked
 def write_sensor(path: PathLike, sensor: Sensor, *, overwrite: bool = False) -> None:
     """Save a sensor as one self-contained TOML file, with every setting and its unit.
 

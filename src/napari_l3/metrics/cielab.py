@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.metrics.pairs import paired
@@ -30,6 +31,7 @@ _DEGREES_WIDE = 20
 """The default viewing angle of a whole image, as in Lansel 2011, 3.5."""
 
 
+@checked
 def delta_e(
     truth: Array,
     estimate: Array,
@@ -68,6 +70,7 @@ def delta_e(
     return float(np.mean(colour_science().delta_E(*labs, method=formula)))
 
 
+@checked
 def s_cielab(
     truth: Array,
     estimate: Array,

@@ -4,11 +4,13 @@ import numpy as np
 from scipy import ndimage
 from skimage.feature import canny
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.metrics.pairs import paired
 
 
+@checked
 def edge_error(truth: Array, estimate: Array, *, width: float = 3.0, border: int = 0) -> float:
     """The root mean squared error near the edges of the truth, where colour fringes show.
 

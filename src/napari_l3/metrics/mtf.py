@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 
@@ -38,6 +39,7 @@ class MTF(NamedTuple):
     values: np.ndarray
     angle: float
 
+    @checked
     def at(self, frequency: float) -> float:
         """The contrast at one frequency, interpolated linearly.
 

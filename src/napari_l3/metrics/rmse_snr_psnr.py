@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.metrics.pairs import paired
@@ -12,6 +13,7 @@ _HIGHLIGHTS = 2
 """Highlights pass white in a few pixels. Counts pass twice white in more than one of a hundred."""
 
 
+@checked
 def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int = 0) -> float:
     """The peak signal-to-noise ratio, with the error pooled over the bands.
 
@@ -48,6 +50,7 @@ def color_psnr(truth: Array, estimate: Array, *, peak: float = 1.0, border: int 
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
 
+@checked
 def snr(truth: Array, estimate: Array, *, border: int = 0) -> float:
     """The signal-to-noise ratio: the power of the truth over that of the error.
 
@@ -79,6 +82,7 @@ def snr(truth: Array, estimate: Array, *, border: int = 0) -> float:
     return 10 * math.log10(power / error) if power else -math.inf
 
 
+@checked
 def rmse(truth: Array, estimate: Array, *, border: int = 0) -> float:
     """The root mean squared error over pixels and bands.
 

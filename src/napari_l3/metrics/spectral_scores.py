@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.metrics.pairs import paired
 
 
+@checked
 def spectral_angle(truth: Array, estimate: Array, *, border: int = 0) -> float:
     """The mean angle between true and estimated spectra, which ignores their brightness.
 
@@ -45,6 +47,7 @@ def angles_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     )
 
 
+@checked
 def relative_error(truth: Array, estimate: Array, *, floor: float = 0.01, border: int = 0) -> float:
     """The mean relative absolute error (MRAE).
 
@@ -80,6 +83,7 @@ def relative_error(truth: Array, estimate: Array, *, floor: float = 0.01, border
     return float(np.mean(np.abs(estimate - truth) / divisor))
 
 
+@checked
 def goodness_of_fit(truth: Array, estimate: Array, *, border: int = 0) -> float:
     """The goodness-of-fit coefficient: the mean cosine between true and estimated spectra.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.metrics.pairs import paired
@@ -10,6 +11,7 @@ SSIM_WINDOW = 11
 """The side at which scikit-image cuts off the Gaussian window."""
 
 
+@checked
 def ssim(truth: Array, estimate: Array, *, peak: float = 1.0, border: int = 0) -> float:
     """The structural similarity index, under a Gaussian window with a sigma of 1.5 pixels.
 

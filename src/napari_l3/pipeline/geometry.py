@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_l3.core.errors import L3Error
+from napari_l3.core.numbers import check_number
 from napari_l3.sensor.cfa import CFA
 
 MAX_REACH = 64
@@ -54,6 +55,7 @@ class Geometry:
         """The block that best fills a vector with outputs, and a patch that suits the CFA."""
         block = 2 if outputs <= 8 else 1
         if side is not None:
+            check_number("patch", side, 1, 2 * MAX_REACH + 2, whole=True)
             return cls.patch(cfa, block, side, rounded=False)
         side = min(max(round(3 * len(cfa.bands) ** 0.5), 10), _WIDEST_PATCH)
         return cls.patch(cfa, block, max(side, 2 * cfa.spacing + 3))

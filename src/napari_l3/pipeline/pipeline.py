@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
@@ -87,6 +88,7 @@ class Pipeline:
         if len(self.bands) != outputs or len(self.wavelengths or self.bands) != outputs:
             raise L3Error(f"The pipeline has {outputs} outputs. Give one name and wavelength each.")
 
+    @checked
     def apply(
         self,
         mosaic: Mosaic | Array,
@@ -168,6 +170,7 @@ class Pipeline:
         bound = bind(self, mosaic)
         return map_tiles(bound.variances().then(np.sqrt, len(self.bands)), bound.mosaic.data)
 
+    @checked
     def filter_at(self, mosaic: Mosaic | Array, index: tuple[int, ...]) -> PixelFilter:
         """The linear filter that `apply` uses at one pixel.
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_l3.baselines.interpolation import bilinear
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent, stage
@@ -73,6 +74,7 @@ class Comparison:
         return figure
 
 
+@checked
 def compare_sensors(
     sensors: Sequence[Sensor | CFA | str] | Mapping[str, Sensor | CFA | str] = ("bayer", "rgbw"),
     luminances: Sequence[float] = LUMINANCES,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_l3.calibration.references import Reference, WhiteReference, as_white
+from napari_l3.core.arguments import checked
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.io.load_camera import load_camera
@@ -24,6 +25,7 @@ from napari_l3.sensor.spectral_correction import SpectralCorrection
 _NOT_SAVED = "lazy", "sidecar", "profile"
 
 
+@checked
 def save_profile(
     name: PathLike,
     *,

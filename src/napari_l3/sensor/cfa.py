@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result, as_image, is_dask
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.patterns import MAX_PERIOD, check_period, parse_grid
@@ -34,6 +35,7 @@ class CFA:
     pattern: np.ndarray
     bands: tuple[str, ...]
 
+    @checked
     def __init__(self, pattern: ArrayLike, bands: Sequence[str] | None = None) -> None:
         indices = np.array(as_image(pattern, name="CFA pattern"))
         if indices.ndim != 2 or indices.dtype.kind not in "iu":
@@ -54,6 +56,7 @@ class CFA:
         object.__setattr__(self, "bands", names)
 
     @classmethod
+    @checked
     def parse(cls, spec: str | CFA, *, offset: tuple[int, int] = (0, 0)) -> CFA:
         """Make a CFA from text.
 
@@ -87,6 +90,7 @@ class CFA:
         return cls.from_names(parse_grid(text)).shifted(offset[0] + y, offset[1] + x)
 
     @classmethod
+    @checked
     def from_names(cls, rows: Sequence[Sequence[str]]) -> CFA:
         """Make a CFA from a grid of band names.
 
@@ -124,6 +128,7 @@ class CFA:
                 return side
         return max(self.period)
 
+    @checked
     def shifted(self, y: int, x: int) -> CFA:
         """The CFA of a crop.
 
@@ -144,6 +149,7 @@ class CFA:
         """
         return replace(self, pattern=self.band_map(self.period, origin=(y, x)))
 
+    @checked
     def band_map(self, shape: Sequence[int], *, origin: Sequence[int] = (0, 0)) -> np.ndarray:
         """The band that each pixel of a region measures.
 

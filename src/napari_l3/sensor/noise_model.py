@@ -7,6 +7,7 @@ from typing import overload
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 
@@ -46,6 +47,7 @@ class NoiseModel:
     def variance(self, signal: np.ndarray) -> np.ndarray: ...
     @overload
     def variance(self, signal: Result) -> Result: ...
+    @checked
     def variance(self, signal: Array) -> float | Result:
         """The variance of the noise at a given signal.
 
@@ -66,6 +68,7 @@ class NoiseModel:
         """
         return self.read_sigma**2 + self.gain * np.maximum(signal, 0)
 
+    @checked
     def scaled(self, factor: float) -> "NoiseModel":
         """The noise with a multiple of this variance.
 
@@ -86,6 +89,7 @@ class NoiseModel:
         """
         return NoiseModel(self.read_sigma * factor**0.5, self.gain * factor)
 
+    @checked
     def add_to(self, signal: np.ndarray, rng: np.random.Generator | int = 0) -> np.ndarray:
         """Add Gaussian noise of this variance.
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.errors import L3Error
+from napari_l3.sensor.fact_checks import as_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,9 +34,13 @@ class Spectra:
     names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        wavelengths = np.array(self.wavelengths, float)
-        values = np.array(self.values, float, ndmin=2)
-        names = tuple(map(str, self.names if len(self.names) else range(len(values))))
+        try:
+            wavelengths = np.array(self.wavelengths, float)
+            values = np.array(self.values, float, ndmin=2)
+        except (TypeError, ValueError) as error:
+            raise L3Error("The wavelengths or the values are no array. Give numbers.") from error
+        given = () if self.names is None else as_names("names", self.names)
+        names = given or tuple(map(str, range(len(values))))
         if wavelengths.ndim != 1 or values.shape != (len(names), len(wavelengths)):
             raise L3Error(
                 f"Curves of shape {values.shape} do not fit {len(names)} names and "
@@ -47,6 +53,7 @@ class Spectra:
         object.__setattr__(self, "values", values[:, order])
         object.__setattr__(self, "names", names)
 
+    @checked
     def at(self, wavelengths: ArrayLike, *, outside: float | None = None) -> np.ndarray:
         """The curves at other wavelengths, interpolated linearly, also across gaps.
 

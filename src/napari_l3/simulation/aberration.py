@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.special import ndtr
 
+from napari_l3.core.arguments import checked
 from napari_l3.sensor.frames import Cube
 from napari_l3.sensor.noise_model import NoiseModel
 
@@ -74,6 +75,7 @@ class DispersiveLens:
         return self.largest * index / (np.abs(index).max() or 1)
 
 
+@checked
 def aberrated_beads(
     shape: tuple[int, int] = (512, 512),
     *,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.sensor.cfa import CFA
@@ -35,6 +36,7 @@ _LEAST_COVERED = 0.5
 """Scenes may miss the tails of a band's curve, but not most of it."""
 
 
+@checked
 def capture(
     scene: Cube | Array,
     sensor: Sensor | CFA | str = "RGGB",
@@ -79,6 +81,7 @@ def capture(
     return SceneView(as_scene(scene), as_sensor(sensor)).capture(illuminant, luminance, rng)
 
 
+@checked
 def ideal_image(
     scene: Cube | Array,
     sensor: Sensor | CFA | str = "RGGB",
@@ -125,6 +128,7 @@ def ideal_image(
     return view.ideal(output, illuminant, luminance)
 
 
+@checked
 def response(
     sensor: Sensor | CFA | str,
     wavelengths: ArrayLike,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.special import expit, logit
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.colorimetry import color_checker, colour_science
@@ -27,6 +28,7 @@ _BRIGHTEST_MEAN = 1.5
 """Highlights may exceed white, but a mean above this shows that the values are counts."""
 
 
+@checked
 def chart_scene(
     reflectances: Spectra | None = None,
     *,
@@ -69,6 +71,7 @@ def chart_scene(
     return Cube(data.astype(np.float32), wavelengths=wavelengths)
 
 
+@checked
 def edge_scene(side: int = 96, *, angle: float = 5.0, wavelengths: ArrayLike = VISIBLE) -> Cube:
     """A spectral scene of one slanted grey edge, with the 4:1 contrast of ISO 12233.
 
@@ -98,6 +101,7 @@ def edge_scene(side: int = 96, *, angle: float = 5.0, wavelengths: ArrayLike = V
     return _grey(_PAPER * (1 + 3 * covered) / 4, wavelengths)
 
 
+@checked
 def text_scene(side: int = 256, *, seed: int = 0, wavelengths: ArrayLike = VISIBLE) -> Cube:
     """A spectral scene of random black letters on white, 8 to 24 pixels high.
 
@@ -135,6 +139,7 @@ def text_scene(side: int = 256, *, seed: int = 0, wavelengths: ArrayLike = VISIB
     return _grey(_PAPER + (_INK - _PAPER) * np.asarray(page.reduce(_FINER)) / 255, wavelengths)
 
 
+@checked
 def textured_scene(
     side: int = 256,
     *,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.noise_model import NoiseModel
@@ -112,9 +113,9 @@ class Sensor:
                 raise L3Error(f"The sensor's {name} is {value!r}. Give a finite number, {least}.")
         if self.fill_factor > 1:
             raise L3Error(f"The fill factor is {self.fill_factor}. Give a share of 1 at most.")
-        if self.saturate not in (True, False):
+        if np.ndim(self.saturate) or self.saturate not in (True, False):
             raise L3Error(f"The sensor's saturate is {self.saturate!r}. Give true or false.")
-        if self.bits is not None and self.bits not in range(1, _MOST_BITS + 1):
+        if isinstance(self.bits, np.ndarray) or self.bits not in (None, *range(1, _MOST_BITS + 1)):
             raise L3Error(f"The sensor has {self.bits!r} bits. Give 1 to {_MOST_BITS}.")
         if self.black_level >= self.white_level:
             raise L3Error(f"The black level {self.black_level} leaves no range. Give a lower one.")
@@ -145,6 +146,7 @@ class Sensor:
         floor = float(self.noise_power(0.0)) * self.gain**2 + (self.bits is not None) / 12
         return NoiseModel(math.sqrt(floor), self.gain)
 
+    @checked
     def noise_power(self, electrons: Values) -> Values:
         """The mean squared error of `read_out`.
 
@@ -175,6 +177,7 @@ class Sensor:
             + offsets**2
         )
 
+    @checked
     def read_out(self, electrons: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Add shot noise, read noise, dark current and the non-uniformity of the pixels.
 
@@ -207,6 +210,7 @@ class Sensor:
         noisy = charge + draws[0] * np.sqrt(np.maximum(charge, 0)) + read * draws[1]
         return noisy * (1 + self.prnu * draws[2]) + offsets * draws[3]
 
+    @checked
     def digitize(self, electrons: np.ndarray) -> np.ndarray:
         """Apply the gain, the black level, saturation and quantisation.
 

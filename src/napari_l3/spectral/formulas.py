@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -53,6 +54,7 @@ _TOKEN = re.compile(rf"""{_NUMBER}(?:\s*nm\b)?|\w+|"[^"]*"|'[^']*'|\[[^\]]*\]|\*
 Term: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
+@checked
 def band_math(
     cube: Cube | Array,
     formula: str,

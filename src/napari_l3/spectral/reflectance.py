@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -25,6 +26,7 @@ _MOST_WITHOUT_TABLE = 50_000
 """Building the table takes a fixed time, which only a large image wins back."""
 
 
+@checked
 def estimate_reflectance(
     measured: Cube | Array,
     reflectances: Spectra | Array,

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -18,6 +19,7 @@ _DIMMEST = 1e-3
 """The share of its peak below which a source lights a band too little to tell its reflectance."""
 
 
+@checked
 def relight(
     cube: Cube | Array,
     illuminant: Illuminant = "D65",

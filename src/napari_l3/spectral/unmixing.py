@@ -6,6 +6,7 @@ from typing import Literal, overload
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error, check_choice, warn
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -41,6 +42,7 @@ def unmix(
     return_residual: Literal[True],
     progress: Progress | None = ...,
 ) -> tuple[Result, Result]: ...
+@checked
 def unmix(
     cube: Cube | Array,
     spectra: Spectra | Array,

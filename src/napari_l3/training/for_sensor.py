@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, silent, stage
@@ -38,6 +39,7 @@ _THESIS_PATCH = 9
 """The side of the patches in Lansel 2011, 3.3."""
 
 
+@checked
 def train_for_sensor(
     sensor: Sensor | CFA | str,
     scenes: Iterable[Cube | Array] | Cube | Array | None = None,

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result, as_image
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -36,6 +37,7 @@ _TREE_HEIGHT = 8
 """Its 256 leaves are four for each label at least. A higher tree would learn the noise."""
 
 
+@checked
 def train_from_labels(
     frame: Mosaic | Array,
     labels: Array,

@@ -10,6 +10,7 @@ import numpy as np
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
+from napari_l3.core.arguments import checked
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.io.open_frames import Frames, open_frames
@@ -62,6 +63,7 @@ _COVERAGE = 0.99
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
 
 
+@checked
 def train_from_mosaic(
     frames: Frames,
     cfa: CFA | str | None = None,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress, as_progress, silent, stage
@@ -45,6 +46,7 @@ _CHECKS = 8
 """The examples that score a pipeline and calibrate its error bars. Each must be filtered."""
 
 
+@checked
 def train(
     cubes: Iterable[Cube | Array | tuple] | Cube | Array,
     cfa: CFA | str,

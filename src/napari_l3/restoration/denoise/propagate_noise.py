@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.noise_model import NoiseModel
 
 
+@checked
 def propagate_noise(
     signal: ArrayLike, matrix: ArrayLike, *, noise: NoiseModel, gains: ArrayLike = 1.0
 ) -> np.ndarray:

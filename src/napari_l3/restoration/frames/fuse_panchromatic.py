@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, optimize
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
@@ -25,6 +26,7 @@ _FIT_SIDE = 9
 """The mix is fitted on means this wide, in which noise and blur hardly matter."""
 
 
+@checked
 def fuse_panchromatic(
     cube: Cube | Array,
     panchromatic: Mosaic | Array,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_l3.calibration.estimate_noise import NoiseChoice
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Result
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -18,6 +19,7 @@ _MOST_BLOOM = 32
 """Bounds the overlap of tiles."""
 
 
+@checked
 def merge_exposures(
     frames: Frames,
     exposures: ArrayLike | None = None,
