@@ -54,6 +54,7 @@ def test_what_works_in_place_of_the_annotated_type_is_let_through():
         return sum(sides) * factor * (1 + bool(twice))
 
     assert total([1, 2, 3], 2.0, twice=None, seed=np.random.default_rng()) == 12
+    assert np.isnan(l3.Spectra([400, 500], [1, 2]).at([600], outside=np.nan)).all()
     assert pickle.loads(pickle.dumps(metrics.rmse))(CUBE, CUBE + 2) == pytest.approx(2)
 
 

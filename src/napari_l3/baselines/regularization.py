@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.numbers import check_number
 from napari_l3.core.progress import Progress, as_progress, silent
@@ -101,6 +102,7 @@ def regularized_pipeline(cfa: CFA | str, *, snr: float = math.inf, blur: float =
     return make_pipeline(model, training={"method": "regularized", "blur": float(blur)})
 
 
+@checked
 def regularized(
     frame: Mosaic | Array,
     cfa: CFA | str | None = None,

@@ -20,6 +20,7 @@ from napari_l3.calibration.references import (
 )
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.drone import LIGHT_SENSOR
@@ -29,6 +30,7 @@ from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.spectra import Spectra
 
 
+@checked
 def correct(
     frame: Mosaic | Cube | Array,
     cfa: CFA | str | None = None,

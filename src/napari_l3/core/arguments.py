@@ -18,7 +18,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _PLAIN = {bool: "True or False", int: "a whole number", float: "a number", type(None): "None"}
 _BY_NAME = {"seed": "a whole number, 0 or more", "wavelengths": "a list of numbers"}
-_STUMBLES = AttributeError, IndexError, OverflowError, TypeError, ValueError
+_MAY_BE_NAN = ("outside",)
+
+
+class WrongArgument(L3Error):
+    """An argument is of the wrong kind. An outer call that passed it on names its own instead."""
+
+
+_STUMBLES = AttributeError, IndexError, OverflowError, TypeError, ValueError, WrongArgument
 
 
 def checked(function: F) -> F:
@@ -77,11 +84,11 @@ def _options(hint: Any) -> tuple:
 
 def _is_hopeless(name: str, value: Any, options: tuple) -> bool:
     if name in ("seed", "rng"):
-        return not _is_seed(value)
+        return not (hasattr(value, "standard_normal") or _is_seed(value))
     if value is None or not all(option in _PLAIN for option in options):
         return False
     numbers = _as_numbers(value)
-    return numbers is None or bool(np.isnan(numbers).any())
+    return numbers is None or (name not in _MAY_BE_NAN and bool(np.isnan(numbers).any()))
 
 
 def _is_seed(value: Any) -> bool:
@@ -126,7 +133,7 @@ def _refusal(name: str, value: Any, options: tuple) -> L3Error:
     shown = (
         f"an array of shape {value.shape}" if getattr(value, "shape", ()) else reprlib.repr(value)
     )
-    return L3Error(f"The argument {name} is {shown}. Give {wanted}.")
+    return WrongArgument(f"The argument {name} is {shown}. Give {wanted}.")
 
 
 def _describe(option: Any) -> str:

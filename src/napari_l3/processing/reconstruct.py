@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from napari_l3.calibration.correct import Reference
 from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.calibration.references import WhiteReference
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.progress import Progress, silent
@@ -18,6 +19,7 @@ from napari_l3.sensor.spectral_correction import SpectralCorrection
 from napari_l3.sensor.true_values import in_true_units
 
 
+@checked
 def reconstruct(
     frame: Mosaic | Cube | Array,
     cfa: CFA | str | None = None,

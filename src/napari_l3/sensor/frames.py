@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
+from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, LazyArray, Result, as_image
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.cells import cell_means
@@ -133,6 +134,7 @@ class Frame:
         white, black = self.white_level, self.black_level
         return None if white is None else white - float(np.max(0 if black is None else black))
 
+    @checked
     def with_data(self, data: Array, *, black_removed: bool | None = None) -> Mosaic | Cube:
         """The same facts around other values. Standard errors do not carry over.
 
