@@ -290,7 +290,6 @@ def make_plan(
         if pipeline is not None and facts.get("linear") is None and not pipeline.linear:
             facts["linear"] = False
         frame = named_mosaic(frame, cfa, **facts)
-        check_cfa(Survey(frame))
     raw, known_noise = frame, noise if isinstance(noise, NoiseModel) else setup.noise
     frame, factor, gains = correct_frame(raw, radiance=calibrate, **setup.references)
     sample_noise = sample_noise_of(raw, known_noise, gains) if errors else None
@@ -307,6 +306,8 @@ def make_plan(
         noise = NoiseModel(noise.read_sigma * factor, noise.gain * factor)
     survey = Survey(frame)
     if isinstance(frame, Mosaic):
+        # A reference evens out the very pattern that is checked.
+        check_cfa(survey if frame.data is raw.data else Survey(raw))
         if output == "polarization":
             polarization_names(frame.require_cfa().bands)
         if pipeline is None:
