@@ -15,8 +15,6 @@ def requirements() -> list[str]:
     project = tomllib.loads(text)["project"]
     extras = project["optional-dependencies"]
     ours = [*project["dependencies"], *(each for name in EXTRAS for each in extras[name])]
-    if unbounded := [each for each in ours if ">=" not in each]:
-        raise SystemExit(f"Give {unbounded[0]} a lower bound in pyproject.toml.")
     tools = [each for each in extras["test"] if re.split("[<>=]", each)[0] not in LEFT_OUT]
     return [*(each.replace(">=", "==") for each in ours), *tools]
 

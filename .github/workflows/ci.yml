@@ -18,7 +18,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: .ci/run
+      - run: .ci/run  # It also runs scripts/test-lowest, for which 3.11 is the lowest Python.
 
   other-systems:
     strategy:

@@ -62,6 +62,7 @@ def test_tifffile_opens_ome_tiff(cube, tmp_path):
 
 
 def test_ome_zarr_opens_ome_zarr(cube, tmp_path):
+    pytest.importorskip("ome_zarr", reason="it needs a newer Zarr than our lowest")
     from ome_zarr.io import parse_url
     from ome_zarr.reader import Reader
 
@@ -131,6 +132,7 @@ def test_the_stored_record_opens():
         text = image.info["napari-l3"]
     mosaic = l3.Mosaic(np.zeros((2, 2)), **record_facts(text))
     assert (str(mosaic.cfa), mosaic.black_level, mosaic.pixel_size) == ("GBRG", 64, (2, 3))
+    assert (mosaic.no_data, mosaic.value_scale, mosaic.z_step) == (None, None, None)
     with pytest.raises(l3.L3Error, match="Upgrade"):
         record_facts(json.loads(text) | {"version": 3})
 
@@ -161,15 +163,16 @@ def test_casting_gives_the_nearest_value(value, dtype):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_only_what_is_asked_for_is_overwritten(suffix, tmp_path):
-    l3.write(path := tmp_path / f"a{suffix}", np.full((4, 5, 3), 7, np.uint8))
+def test_only_what_is_asked_for_is_overwritten(suffix, rng, tmp_path):
+    old, new = (rng.integers(0, 256, shape, np.uint8) for shape in [(4, 5, 3), (6, 2, 3)])
+    l3.write(path := tmp_path / f"a{suffix}", old)
     with pytest.raises(l3.L3Error, match="overwrite=True"):
         l3.write(path, np.zeros((4, 5, 3)))
     with pytest.raises(l3.L3Error, match="input"):
         l3.write(path, l3.read(path), overwrite=True)
-    assert (l3.read(path).data == 7).all()
-    l3.write(path, np.full((2, 2, 3), 9, np.uint8), overwrite=True)
-    assert (l3.read(path).data == 9).all()
+    np.testing.assert_array_equal(l3.read(path).data, old)
+    l3.write(path, new, overwrite=True)
+    np.testing.assert_array_equal(l3.read(path).data, new)
     assert not list(tmp_path.glob(".*"))
 
 
@@ -218,15 +221,15 @@ def test_refusals_name_the_cause(name, shape, options, message, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_full_disk_leaves_the_old_file(suffix, tmp_path):
-    l3.write(path := tmp_path / f"a{suffix}", np.full((4, 4), 7, np.uint8))
+def test_a_full_disk_leaves_the_old_file(suffix, rng, tmp_path):
+    l3.write(path := tmp_path / f"a{suffix}", old := rng.integers(0, 256, (4, 6), np.uint8))
 
     def fail(fraction):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with pytest.raises((l3.L3Error, OSError), match="No space"):
         l3.write(path, np.zeros((8, 1100), np.uint8), overwrite=True, progress=fail)
-    assert (l3.read(path).data == 7).all()
+    np.testing.assert_array_equal(l3.read(path).data, old)
 
 
 def test_too_little_room_is_told_at_once(cube, tmp_path, monkeypatch):

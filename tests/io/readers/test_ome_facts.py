@@ -58,6 +58,7 @@ def test_ome_zarr_applies_the_levels_transform_before_the_images(stack, tmp_path
 
 
 def test_other_programs_find_our_steps(stack, tmp_path):
+    pytest.importorskip("ome_zarr", reason="it needs a newer Zarr than our lowest")
     from ome_zarr.io import parse_url
     from ome_zarr.reader import Reader
 
