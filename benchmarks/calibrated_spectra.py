@@ -66,26 +66,30 @@ def surfaces_for(centres):
     return "stretched ColorChecker", l3.Spectra(chart.wavelengths * 2.5, chart.values)
 
 
+def patch_errors(camera, surfaces, lamp, correction):
+    """Each flat patch's RMS error, through `reconstruct` with a dark and a white frame."""
+    curves = camera.spectra.values * lamp
+    curves *= 900 / curves.sum(axis=1).max()
+    sites = camera.cfa.band_map((20, 20))
+    raw = (surfaces.at(camera.spectra.wavelengths) @ curves.T)[:, sites] + 64
+    options = {"dark": np.full(sites.shape, 64), "white_reference": curves.sum(axis=1)[sites] + 64}
+    options |= {"calibration": camera, "correction": correction, "mixing": "none"}
+    cube = l3.reconstruct(raw, camera.cfa, **options)
+    return np.sqrt(np.mean((cube.data[:, 10, 10] - surfaces.at(cube.wavelengths)) ** 2, axis=1))
+
+
 def patches():
-    """Flat patches under a 3000 K lamp, through `reconstruct` with a dark and a white frame."""
-    print("| file | correction | surfaces | RMS: mean (worst) | estimated |")
+    """The mean and the worst over the surfaces, in flat light and under a 3000 K lamp."""
+    print("| file | matrix | surfaces | flat light | 3000 K | 3000 K, estimated |")
     for path in files("spectra/sensors/*.xml"):
         offered = l3.read_calibration(path).corrections
         for each in [one for one in offered if one.kind == "reflectance"] or offered:
             camera = l3.read_calibration(path, correction=each.name)
             nm, (name, surfaces) = camera.spectra.wavelengths, surfaces_for(each.wavelengths)
-            curves = camera.spectra.values / nm**4 / np.expm1(1.4388e7 / (3000 * nm))
-            curves *= 900 / curves.sum(axis=1).max()
-            sites = camera.cfa.band_map((20, 20))
-            raw, white = (surfaces.at(nm) @ curves.T)[:, sites], curves.sum(axis=1)[sites]
-            options = {"dark": np.full(sites.shape, 64), "white_reference": white + 64}
-            options |= {"calibration": camera, "mixing": "none"}
-            cells = []
-            for correction in None, "estimated":
-                cube = l3.reconstruct(raw + 64, camera.cfa, correction=correction, **options)
-                errors = cube.data[:, 10, 10] - surfaces.at(cube.wavelengths)
-                rms = np.sqrt(np.mean(errors**2, axis=1))
-                cells.append(f"{rms.mean():.3f} ({rms.max():.3f})")
+            photons = 1 / nm**4 / np.expm1(1.4388e7 / (3000 * nm))
+            cases = (1, None), (photons, None), (photons, "estimated")
+            errors = [patch_errors(camera, surfaces, *case) for case in cases]
+            cells = [f"{rms.mean():.3f} ({rms.max():.3f})" for rms in errors]
             print(f"| {path.stem} | {each.name} | {name} |", " | ".join(cells), "|")
 
 

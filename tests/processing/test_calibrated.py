@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import dask.array as da
@@ -13,6 +14,9 @@ from snapshot import ACTIVE, CENTRES, LAMP, NM, RESPONSES, SHAPE, shoot, surface
 import napari_l3 as l3
 from napari_l3.cli import main
 from napari_l3.core.errors import L3Warning
+from napari_l3.processing.baseline_plan import BaselinePlan
+from napari_l3.processing.plan import make_plan
+from napari_l3.sensor.spectral_correction import SpectralCorrection
 
 pytestmark = pytest.mark.filterwarnings("error::napari_l3.core.errors.L3Warning")
 
@@ -84,6 +88,25 @@ def test_an_irradiance_matrix_allows_for_the_lamp(xml):
     check(l3.reconstruct(scene, calibration=xml, **options))
 
 
+@pytest.mark.parametrize("correction", [None, "estimated"])
+def test_many_bands_show_the_slope_of_the_lamp(xml, correction):
+    centres, leaks = np.arange(450.0, 620, 20), np.eye(9) + 0.4 * np.roll(np.eye(9), 4, axis=1)
+    curves = l3.Spectra(NM, leaks @ snapshot.bumps(centres))
+    own = SpectralCorrection(1.4 * np.linalg.inv(leaks), centres, responses=curves)
+    camera = replace(l3.read_calibration(xml), spectra=curves, corrections=(own,))
+    scene, white = (
+        l3.Cube([[curves.values @ (each * (NM / 500) ** 4)]]) for each in (surface(NM), 1)
+    )
+    cube = l3.reconstruct(scene, calibration=camera, white_reference=white, correction=correction)
+    check(cube, centres, 0.012)
+    assert np.abs(own.matrix @ (scene.data / white.data).ravel() - surface(centres)).max() > 0.05
+
+
+def test_bilinear_beside_it_has_the_same_correction(xml):
+    plan = make_plan(SCENE, calibration=xml, dark=DARK, white_reference=WHITE, **FIXED)
+    check(BaselinePlan.like(plan).run())
+
+
 def test_curves_alone_give_the_bands_that_are_asked_for():
     curves = l3.Spectra(NM, RESPONSES[::-1], ("band 3", "band 2", "band 1", "band 0"))
     options = {"dark": DARK[ACTIVE], "white_reference": WHITE[ACTIVE], **FIXED}
@@ -151,6 +174,18 @@ def test_error_bars_pass_through_the_references_and_the_matrix(xml, white):
     np.testing.assert_allclose(bars, spread, rtol=0.25)
 
 
+def test_the_errors_of_regions_pass_through_the_correction(xml):
+    np.save(
+        "many.npy", l3.NoiseModel(3, 0.5).add_to(np.broadcast_to(SCENE - 64, (60, *SHAPE))) + 64
+    )
+    frame = l3.read("many.npy", calibration=xml, dark="dark.npy", white_reference="white.npy")
+    labels = np.zeros((36, 46), int)
+    labels[6:28, 8:36] = 1
+    table = l3.measure(frame, labels)
+    np.testing.assert_allclose(table.mean.mean(axis=0)[0], surface(CENTRES), atol=0.004)
+    np.testing.assert_allclose(table.standard_error.mean(axis=0), table.mean.std(axis=0), rtol=0.3)
+
+
 def write_scan(stem, values):
     Path(f"{stem}.hdr").write_text(
         f"ENVI\nsamples = 5\nlines = {len(values)}\nbands = 3\ndata type = 12\ninterleave = bip\n"
@@ -207,6 +242,17 @@ def test_a_profile_brings_its_noise_pipeline_and_colour(xml, photo):
     np.testing.assert_array_equal(l3.demosaic(first), l3.demosaic(raw, "GRBG", noise=noise))
     np.testing.assert_array_equal(l3.reconstruct(first).data, l3.reconstruct(raw, "GRBG").data)
     np.testing.assert_array_equal(l3.reconstruct(second).data, pipeline.apply(raw))
+
+
+@pytest.mark.parametrize("white", [None, np.full((8, 8), 900.0)])
+def test_an_estimated_correction_keeps_its_bands_in_a_profile(xml, white):
+    curves = l3.Spectra(NM, RESPONSES[:3], ("Blue", "Green", "Red"))
+    correction = l3.spectral.estimate_correction(curves, [510, 550])
+    l3.save_profile("a.l3profile", cfa="RGGB", correction=correction)
+    raw = l3.CFA.parse("RGGB").sample(np.ones((8, 8, 3)) * [90, 270, 630])
+    cube = l3.reconstruct(raw, profile="a.l3profile", white_reference=white, **FIXED)
+    matrix = correction.for_irradiance().matrix if white is None else correction.matrix / 900
+    np.testing.assert_allclose(cube.data[4, 4], matrix @ [630, 270, 90], rtol=1e-4)
 
 
 def test_a_stored_profile_of_version_1(xml):

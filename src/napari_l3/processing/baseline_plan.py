@@ -11,7 +11,15 @@ class BaselinePlan(Plan):
 
     @classmethod
     def like(cls, plan: Plan) -> "BaselinePlan":
-        return cls(as_mosaic(plan.frame), plan.survey, None, plan.output, plan.brighten)
+        return cls(
+            as_mosaic(plan.frame),
+            plan.survey,
+            None,
+            plan.output,
+            plan.brighten,
+            band_matrix=plan.band_matrix,
+            correction=plan.correction,
+        )
 
     def operation(self) -> LocalOperation:
         bands = baseline_operation(as_mosaic(self.frame), panchromatic=False)

@@ -27,7 +27,7 @@ from napari_l3.processing.choose_correction import CORRECTION, responses_of
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Frame, Mosaic, with_facts
 from napari_l3.sensor.noise_model import NoiseModel
-from napari_l3.sensor.spectral_correction import SpectralCorrection
+from napari_l3.sensor.spectral_correction import SpectralCorrection, restore_correction
 
 logger = logging.getLogger(__name__)
 
@@ -98,7 +98,7 @@ def set_up(
             given = _over(given, _saved_references(settings))
             given = _over(given, _beside(frame, given))
         if correction is None and isinstance(correction := settings.get("correction"), dict):
-            correction = SpectralCorrection(**correction)
+            correction = restore_correction(correction)
     given = {name: each for name, each in given.items() if each is not False}
     if calibrate and settings.get("repair") and isinstance(frame, Mosaic):
         given["repair"] = True

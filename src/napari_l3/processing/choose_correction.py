@@ -19,6 +19,7 @@ from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.spectral_correction import SpectralCorrection
 from napari_l3.sensor.true_values import scale_and_offset
+from napari_l3.spectral.lamp import fit_lamp
 from napari_l3.spectral.wiener_correction import estimate_correction
 
 logger = logging.getLogger(__name__)
@@ -113,19 +114,23 @@ def _from_camera(
     offered = camera.corrections if isinstance(camera, SensorCalibration) else ()
     names = [each.name for each in offered]
     if isinstance(asked, str) and asked in names:
-        return offered[names.index(asked)]
+        return _under_lamp(offered[names.index(asked)], white)
     own = _mounted(offered, white, "reflectance" if is_ratio else "irradiance") if offered else None
     if asked is None and own is not None:
-        return own
+        return _under_lamp(own, white)
     centres = None if own is None else own.wavelengths
     if isinstance(asked, str) and not asked[:1].isdigit():
         check_choice("correction", asked, ["estimated", "none", *names])
     elif asked is not None:
         centres = parse_hints({"wavelengths": asked})["wavelengths"]
+    curves = responses_of((own and own.responses) or camera, frame)
     if centres is None and isinstance(camera, SensorCalibration):
         centres = np.unique(camera.wavelengths)
-    curves = responses_of((own and own.responses) or camera, frame)
-    return estimate_correction(curves, centres)
+    elif centres is None:
+        centres = np.unique(curves.wavelengths[np.nanargmax(curves.values, axis=1)])
+    return estimate_correction(
+        curves if white is None else fit_lamp(curves, white).responses, centres
+    )
 
 
 def _mounted(
@@ -134,7 +139,9 @@ def _mounted(
     """Of several corrections of a kind, each is for other filters in front of the sensor."""
     fitting = [each for each in offered if each.kind == kind] or list(offered)
     if len(fitting) > 1 and white is not None:
-        misfits = [_misfit(each.responses, white) for each in fitting]
+        misfits = [
+            fit_lamp(each.responses, white).misfit if each.responses else np.inf for each in fitting
+        ]
         best, second = np.argsort(misfits)[:2]
         if _CLEARLY_BETTER * misfits[best] < misfits[second]:
             logger.info("The white reference fits the filters of %s.", fitting[best].name)
@@ -147,14 +154,14 @@ def _mounted(
     return fitting[0]
 
 
-def _misfit(responses: Spectra | None, white: np.ndarray) -> float:
-    """How far `white` lies from what any smooth lamp would give these bands."""
-    if responses is None or len(responses.names) != len(white):
-        return np.inf
-    grid = responses.wavelengths
-    lamps = np.vander((grid - grid.mean()) / np.ptp(grid), min(4, max(len(white) // 2, 1)))
-    shares = responses.at(grid) @ lamps / white[:, None]
-    return float(np.std(shares @ np.linalg.lstsq(shares, np.ones(len(white)))[0]))
+def _under_lamp(correction: SpectralCorrection, white: np.ndarray | None) -> SpectralCorrection:
+    """A reflectance matrix holds for flat light. A lamp's slope changes what each leak weighs."""
+    if white is None or correction.kind != "reflectance" or correction.responses is None:
+        return correction
+    lit = fit_lamp(correction.responses, white).responses
+    if lit is correction.responses:
+        return correction
+    return correction.for_irradiance().for_reflectance(lit.values @ np.gradient(lit.wavelengths))
 
 
 def _bands(frame: Mosaic | Cube) -> tuple[str, ...]:

@@ -7,6 +7,8 @@ from napari_l3.calibration.suggest_cfa import named_mosaic, suggest_cfa
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.processing.camera_setup import has_setup
+from napari_l3.processing.reconstruct import reconstruct
 from napari_l3.processing.regions.measurement import Measurement
 from napari_l3.processing.regions.table import RegionTable
 from napari_l3.sensor.cfa import CFA
@@ -36,7 +38,9 @@ def measure(
         Of a mosaic, each band's own samples are measured; a region that holds none gets the
         interpolated mean and a count of 0. A result of `reconstruct` knows its mosaic, and its
         errors count only the samples behind its pixels. In any other cube, the pixels count as
-        independent. An array is a cube if its last axis follows the axes of `labels`.
+        independent. An array is a cube if its last axis follows the axes of `labels`. A mosaic
+        that was read with a calibration, a profile or references is reconstructed with them first,
+        and its noise is then estimated.
     labels : (y, x) array of int
         The region of each pixel, and 0 for none. It may be lazy. A stack takes one label image
         for all its frames, or one for each.
@@ -77,6 +81,8 @@ def measure(
         labels = with_arithmetic(labels.data, labels)[..., 0]
     labels = as_image(labels.data if isinstance(labels, Mosaic) else labels, name="label image")
     frame = _as_frame(frame, tuple(labels.shape), cfa)
+    if isinstance(frame, Mosaic) and has_setup(frame):
+        frame, noise = reconstruct(frame, mixing="none", workers=workers), None
     job = Measurement(frame, as_computed(labels, cube=False), _record(frame, cfa, noise))
     table = job.table(list(map_threads(job.sums, job.tiles(progress), workers, ahead=2)))
     progress(1)

@@ -20,7 +20,7 @@ from napari_l3.io.readers.hints import parse_hints
 from napari_l3.pipeline.load import load
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.sensor.spectra import Spectra
-from napari_l3.sensor.spectral_correction import SpectralCorrection
+from napari_l3.sensor.spectral_correction import SpectralCorrection, store_correction
 
 _NOT_SAVED = "lazy", "sidecar", "profile"
 
@@ -116,6 +116,5 @@ def _files(name: str, given: Any) -> Any:
 
 def _plain_correction(correction: Any) -> Any:
     if isinstance(correction, SpectralCorrection):
-        names = "matrix", "wavelengths", "widths", "kind", "name"
-        return {name: getattr(correction, name) for name in names}
+        return store_correction(correction)
     return correction if isinstance(correction, str | None) else np.asarray(correction, float)

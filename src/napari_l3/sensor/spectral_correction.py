@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -105,10 +106,7 @@ class SpectralCorrection:
         return replace(self, matrix=self.matrix / self._energies(), kind="irradiance")
 
     def _energies(self) -> np.ndarray:
-        if self.responses is None:
-            return np.ones(self.matrix.shape[1])
-        grid = self.responses.wavelengths
-        return self.responses.at(grid) @ np.gradient(grid)
+        return np.ones(self.matrix.shape[1]) if self.responses is None else _areas(self.responses)
 
     def __repr__(self) -> str:
         outputs, bands = self.matrix.shape
@@ -116,3 +114,25 @@ class SpectralCorrection:
             f"<SpectralCorrection {self.name} for {self.kind}: {bands} bands to {outputs}, "
             f"{self.wavelengths[0]:.0f} to {self.wavelengths[-1]:.0f} nm>"
         )
+
+
+def store_correction(correction: SpectralCorrection) -> dict[str, Any]:
+    """`correction` for a profile. Of its responses, only the names and the areas are kept."""
+    names = "matrix", "wavelengths", "widths", "kind", "name"
+    stored = {name: getattr(correction, name) for name in names}
+    if (responses := correction.responses) is not None:
+        stored |= {"bands": responses.names, "areas": _areas(responses)}
+    return stored
+
+
+def restore_correction(stored: dict[str, Any]) -> SpectralCorrection:
+    """The inverse of `store_correction`, with flat responses of the stored areas."""
+    responses = None
+    if "bands" in stored:
+        responses = Spectra(np.arange(2), np.outer(stored["areas"], [0.5, 0.5]), stored["bands"])
+    own = {name: each for name, each in stored.items() if name not in ("bands", "areas")}
+    return SpectralCorrection(**own, responses=responses)
+
+
+def _areas(responses: Spectra) -> np.ndarray:
+    return responses.at(responses.wavelengths) @ np.gradient(responses.wavelengths)
