@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.array as da
 import numpy as np
 import pytest
+import rasterio
 import tifffile
-from PIL import Image
 
 import napari_l3 as l3
 from napari_l3.io.readers import zarr as zarr_reader
@@ -142,6 +142,7 @@ def test_an_ome_tiff_can_be_cancelled_before_any_bulk_is_written(tmp_path):
 
 @pytest.mark.parametrize("compression", ["zlib", "zstd", "lzw"])
 @pytest.mark.parametrize(("dtype", "linear"), [("u1", False), ("i2", True), ("f4", True)])
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_compression_loses_nothing(compression, dtype, linear, photo, tmp_path):
     cube = l3.Cube(np.tile(np.rint(photo[:99] * 255), (1, 5, 1)).astype(dtype), linear=linear)
     plain, packed = tmp_path / "a.ome.tif", tmp_path / "b.ome.tif"
@@ -150,8 +151,9 @@ def test_compression_loses_nothing(compression, dtype, linear, photo, tmp_path):
     assert packed.stat().st_size < 0.7 * plain.stat().st_size
     np.testing.assert_array_equal(l3.read(packed).data, cube.data, strict=True)
     np.testing.assert_array_equal(*(tifffile.imread(path, level=2) for path in (plain, packed)))
-    with Image.open(packed) as first_page:  # Through libtiff.
-        np.testing.assert_array_equal(first_page, cube.data[..., 0] if linear else cube.data)
+    with rasterio.open(packed) as first_page:  # Through libtiff.
+        found = np.moveaxis(first_page.read(), 0, -1)
+    np.testing.assert_array_equal(found, cube.data[..., :1] if linear else cube.data)
 
 
 @pytest.mark.parametrize("compression", [None, "zlib"])

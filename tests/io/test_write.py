@@ -252,3 +252,10 @@ def test_each_chunk_of_a_dask_array_is_computed_once(suffix, cube, tmp_path):
     assert (len(seen), set(seen.values())) == (lazy.npartitions, {1})
     assert (fractions, fractions[-1]) == (sorted(fractions), 1)
     np.testing.assert_array_equal(l3.read(tmp_path / f"a{suffix}").data, cube.data)
+
+
+@pytest.mark.parametrize("size", [0.0108333, 0.0649351, 28.49999999e6])
+def test_the_resolution_of_a_tiff_is_precise(size, cube, tmp_path):
+    l3.write(tmp_path / "a.tif", l3.Cube(cube.data, pixel_size=size))
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert file.pages.first.resolution == pytest.approx([1e4 / size] * 2, rel=1e-9)

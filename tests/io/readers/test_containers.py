@@ -29,7 +29,7 @@ def save_matlab73(path, arrays):
 def save_zarr(path, arrays, version):
     group = zarr.open_group(path, mode="w", zarr_format=version)
     for name, array in arrays.items():
-        group.create_array(name, data=array)
+        group.create_array(name, shape=array.shape, dtype=array.dtype)[...] = array
 
 
 SAVERS = {

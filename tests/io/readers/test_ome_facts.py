@@ -42,7 +42,7 @@ def test_ome_zarr_applies_the_levels_transform_before_the_images(stack, tmp_path
         return [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
 
     group = zarr.open_group(tmp_path / "a.zarr", mode="w", zarr_format=2)
-    group.create_array("0", data=stack)
+    group.create_array("0", shape=stack.shape, dtype=stack.dtype)[...] = stack
     space = [{"name": name, "type": "space", "unit": "nanometer"} for name in "zyx"]
     level = {"path": "0", "coordinateTransformations": steps([1, 350, 50, 25], [0, 100, 0, 30])}
     image = {

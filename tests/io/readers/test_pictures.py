@@ -96,5 +96,8 @@ def test_a_folder_with_a_gap_or_a_misfit(mosaic, tmp_path, caplog):
 
 @pytest.mark.parametrize(("name", "dtype"), [("a.png", "u2"), ("a.pgm", "u2"), ("a.pgm", "u1")])
 def test_what_pillow_saved(name, dtype, mosaic, tmp_path):
-    Image.fromarray(data := mosaic.astype(dtype)).save(tmp_path / name)
+    data = mosaic.astype(dtype)
+    # Our lowest Pillow writes a 16-bit PGM only from 32-bit samples.
+    wide = (name, dtype) == ("a.pgm", "u2")
+    Image.fromarray(data.astype("i4") if wide else data).save(tmp_path / name)
     np.testing.assert_array_equal(l3.read(tmp_path / name).data, data, strict=True)

@@ -2,6 +2,7 @@
 
 import html
 import math
+from fractions import Fraction
 from typing import Any
 from xml.etree import ElementTree
 
@@ -20,6 +21,8 @@ _CLASSIC_BYTES = 2**31
 """Some programs take the offsets of a classic TIFF for signed."""
 _STRIP_BYTES = 1 << 18
 """Small strips keep it cheap for other programs to read a few rows."""
+_LARGEST_TERM = 2**31 - 1
+"""A TIFF stores a resolution as two 32-bit integers."""
 _ORIENTATION, _GDAL_METADATA, _GDAL_NO_DATA = 274, 42112, 42113
 
 
@@ -61,10 +64,15 @@ def open_tiff(path: Any, size: float) -> tifffile.TiffWriter:
 
 def page_options(job: Job, shrink: int = 1) -> dict[str, Any]:
     """The software's name and the pixel size, of a level that is `shrink` times smaller."""
-    if job.frame.pixel_size is None:
+    per_cm = [1e4 / (shrink * size) for size in (job.frame.pixel_size or ())[::-1]]
+    if not per_cm or not all(1 / _LARGEST_TERM < each < _LARGEST_TERM for each in per_cm):
         return {"software": SOFTWARE}
-    height, width = (1e4 / (shrink * size) for size in job.frame.pixel_size)
-    return {"software": SOFTWARE, "resolution": (width, height), "resolutionunit": "CENTIMETER"}
+    # tifffile's own fractions are off by up to a part in 10,000 for small pixels.
+    ratios = [
+        Fraction(each).limit_denominator(int(_LARGEST_TERM / max(each, 1))).as_integer_ratio()
+        for each in per_cm
+    ]
+    return {"software": SOFTWARE, "resolution": tuple(ratios), "resolutionunit": "CENTIMETER"}
 
 
 def _gdal_metadata(job: Job) -> ElementTree.Element:
