@@ -1,6 +1,10 @@
 """Any CFA without ground truth: ``python benchmarks/any_cfa.py [SECTION ...]``."""
 
 import sys
+import time
+import timeit
+from functools import partial
+from itertools import product
 
 import datasets
 import numpy as np
@@ -8,27 +12,85 @@ from scipy import ndimage
 
 import napari_l3 as l3
 
-SNAPSHOTS = {"4x4": range(400, 701, 20), "5x5": range(430, 671, 10)}
+SNAPSHOTS = {"4x4": range(400, 701, 20), "5x5": range(430, 671, 10), "3x3": range(420, 661, 30)}
+METHODS = {
+    "bilinear": l3.baselines.bilinear,
+    "panchromatic": l3.baselines.panchromatic,
+    "learned": lambda mosaic, cfa: l3.train_from_mosaic(mosaic, cfa, noise=None).apply(mosaic),
+    "fast": partial(l3.demosaic, noise=None),
+    "best": partial(l3.demosaic, noise=None, quality="best"),
+}
 
 
-def cave(qualities=("fast",), names=tuple(SNAPSHOTS)):
-    """PSNR from the mosaic alone, with no wavelengths given, and how much the error bars hold."""
-    for name in names:
-        cfa, rows = l3.CFA.parse(name), []
-        print(f"{name}: bilinear, panchromatic, {', '.join(qualities)}, coverage")
-        for scene, cube in datasets.cave(SNAPSHOTS[name]).items():
-            mosaic = cfa.sample(cube)
-            pipelines = [l3.train_from_mosaic(mosaic, cfa, quality=each) for each in qualities]
-            results = [l3.baselines.bilinear(mosaic, cfa), l3.baselines.panchromatic(mosaic, cfa)]
-            results += [pipeline.apply(mosaic) for pipeline in pipelines]
-            rows.append([datasets.mean_psnr([cube], [result]) for result in results])
-            rows[-1].append(coverage(pipelines[-1], mosaic, cube))
-            print(f"  {scene:<28}", np.round(rows[-1], 2))
-        print(f"  {'mean':<28}", np.round(np.mean(rows, axis=0), 2))
+def psnr(truth, estimate):
+    return datasets.mean_psnr([truth], [estimate])
 
 
-def cave_best():
-    cave(("fast", "best"), ["4x4"])
+def report(title, cfa, scenes, *scores, methods=METHODS):
+    """Each method's mean, and the least that `fast` and `best` lead both baselines by."""
+    cfa = l3.CFA.parse(cfa)
+    results = [[run(cfa.sample(scene), cfa) for run in methods.values()] for scene in scenes]
+    for score in scores or [psnr]:
+        table = np.array(
+            [[score(t, each) for each in row] for t, row in zip(scenes, results, strict=True)]
+        )
+        leads = (table[:, -2:] - table[:, :2].max(axis=1, keepdims=True)).min(axis=0)
+        means = ", ".join(
+            f"{name} {mean:.2f}" for name, mean in zip(methods, table.mean(0), strict=True)
+        )
+        print(f"{title}, {score.__name__}: {means}; least leads {leads.round(2)}", flush=True)
+
+
+def cave():
+    """From the mosaic alone, with no wavelengths given."""
+    for name, wavelengths in SNAPSHOTS.items():
+        cubes = list(datasets.cave(wavelengths).values())
+        report(name, name, cubes)
+        if name != "3x3":
+            order = np.random.default_rng(0).permutation(len(wavelengths))
+            shipped = {key: run for key, run in METHODS.items() if key != "learned"}
+            report(f"{name} shuffled", name, [cube[..., order] for cube in cubes], methods=shipped)
+
+
+def real():
+    """Fluorescence, which is not clipped, and polarisation with its degree."""
+
+    def unclipped_psnr(truth, estimate):
+        return -20 * np.log10(l3.metrics.rmse(truth, estimate, border=10))
+
+    def degree_psnr(truth, estimate):
+        return psnr(*(l3.polarization(each).data[..., 3:4] for each in (truth, estimate)))
+
+    report("fluorescence", "2x2", datasets.fluorescence(), unclipped_psnr)
+    report("polarisation", "polar", datasets.polarization(l3.CFA.parse("polar")), psnr, degree_psnr)
+
+
+def named():
+    """The other named CFAs, on CAVE through bell-shaped filters. 700 nm stands in for infrared."""
+    nm = np.arange(400, 701, 10)
+    centres = {"R": 610, "G": 540, "B": 450, "IR": 700}
+    curves = {name: np.exp(-0.5 * ((nm - centre) / 30) ** 2) for name, centre in centres.items()}
+    curves |= {
+        name: sum(map(curves.get, parts))
+        for name, parts in {"W": "RGB", "C": "GB", "M": "RB", "Y": "RG"}.items()
+    }
+    for name in "rgbw", "cmyg", "rgb-ir", "quad-bayer", "rgb-ir-4x4":
+        filters = np.float32([curves[band] for band in l3.CFA.parse(name).bands]).T
+        report(
+            name, name, [cube @ filters / filters.sum(0).max() for cube in datasets.cave().values()]
+        )
+    # Colour polarisation: each real scene, tinted by the colours of a CAVE scene.
+    cfa, rgb = l3.CFA.parse("polar-rgb"), datasets.cave([610, 540, 450]).values()
+    angles, scenes = datasets.polarization(l3.CFA.parse("0,45,90,135")), []
+    for light, color in zip(angles, rgb, strict=False):
+        light = light[: len(color), : len(color)]
+        tint = (color + 0.02) / (color + 0.02).max(axis=-1, keepdims=True)
+        scenes.append(
+            np.dstack(
+                [tint[..., "RGB".index(b[0])] * light[..., int(b[1:]) // 45] for b in cfa.bands]
+            )
+        )
+    report("polar-rgb", cfa, scenes)
 
 
 def coverage(pipeline, mosaic, truth):
@@ -37,7 +99,7 @@ def coverage(pipeline, mosaic, truth):
 
 
 def error_bars():
-    photos = datasets.photos("kodak")[::2] + datasets.photos("mcmaster")[::2]
+    photos = datasets.photos("kodak")[::4] + datasets.photos("mcmaster")[::4]
     for name, quality in ("RGGB", "fast"), ("RGGB", "best"), ("xtrans", "fast"):
         for sigma in 0, 10:
             held = []
@@ -47,6 +109,17 @@ def error_bars():
                 held.append(coverage(pipeline, mosaic, photo))
             spread = f"{min(held):.1f} to {max(held):.1f}"
             print(f"{name} {quality}, noise {sigma}: {np.mean(held):.1f}% ({spread})")
+    for name, quality in product(("4x4", "5x5"), ("fast", "best")):
+        cfa, held = l3.CFA.parse(name), []
+        for cube in datasets.cave(SNAPSHOTS[name]).values():
+            held.append(
+                coverage(
+                    l3.choose_pipeline(cfa.sample(cube), cfa, quality=quality),
+                    cfa.sample(cube),
+                    cube,
+                )
+            )
+        print(f"{name} {quality}: {np.mean(held):.1f}% ({min(held):.1f} to {max(held):.1f})")
 
 
 def fluorescence():
@@ -68,24 +141,21 @@ def fluorescence():
 
 
 def speed():
-    """Learning from 2 Mpx, and filtering it, beside other work. All on the default threads."""
+    """A 4x4 frame of 2 Mpx in seconds of one core."""
     cfa, cube = l3.CFA.parse("4x4"), next(iter(datasets.cave(SNAPSHOTS["4x4"]).values()))
     frame = np.tile((cfa.sample(cube) * 4095).astype(np.uint16), (2, 4))
-    bayer = datasets.large_mosaic(l3.CFA.parse("RGGB"))
     pipeline = l3.train_from_mosaic(frame, cfa)
-    seconds = datasets.best_seconds
-    learning, unit = (
-        seconds(lambda: l3.train_from_mosaic(frame, cfa)),
-        seconds(lambda: l3.demosaic(bayer, "RGGB")),
-    )
-    print(f"learning: {learning:.2f} s, {learning / unit:.1f} times a 24 Mpx Bayer frame")
-    ours, peer = (
-        seconds(lambda: pipeline.apply(frame, workers=1)),
-        seconds(lambda: scipy_bilinear(frame, cfa)),
-    )
-    print(
-        f"filtering, one thread: {frame.size / ours / 1e6:.1f} Mpx/s, {peer / ours:.1f} times SciPy"
-    )
+    works = {
+        "fast": lambda: l3.demosaic(frame, cfa, workers=1),
+        "best": lambda: l3.demosaic(frame, cfa, workers=1, quality="best"),
+        "learning": lambda: l3.train_from_mosaic(frame, cfa),
+        "a learned pipeline": lambda: pipeline.apply(frame, workers=1),
+        "bilinear in SciPy": lambda: scipy_bilinear(frame, cfa),
+    }
+    for name, work in works.items():
+        print(
+            f"{name}: {min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3)):.2f} s"
+        )
 
 
 def scipy_bilinear(mosaic, cfa):
@@ -96,7 +166,9 @@ def scipy_bilinear(mosaic, cfa):
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (cave, cave_best, error_bars, fluorescence, speed)}
+    sections = {
+        each.__name__: each for each in (cave, real, named, error_bars, fluorescence, speed)
+    }
     for section in sys.argv[1:] or sections:
         print(f"== {section}")
         sections[section]()

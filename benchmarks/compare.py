@@ -1,7 +1,7 @@
 """L3 beside its peers, on one thread each: ``python benchmarks/compare.py [SECTION ...]``.
 
 The sections are bayer, xtrans, phases, avx2 and process. With the first two it draws
-docs/images/quality-speed.png.
+docs/images/quality-speed.png. RCD needs the program rawtherapee-cli.
 """
 
 import os
@@ -10,8 +10,6 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
-
-from napari_l3.pipeline.pipeline import model_of
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -23,10 +21,13 @@ from datasets import best_seconds
 import napari_l3 as l3
 from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.pipeline.kernels.vector import LANES, fma, load, splat, store
+from napari_l3.pipeline.pipeline import model_of
 from napari_l3.sensor.srgb import encode_srgb
 
 BAYER, XTRANS = l3.CFA.parse("RGGB"), l3.CFA.parse("xtrans")
 NOISE = l3.NoiseModel(10 / 255)
+SLOW = {"L3 best": 1000, "Malvar 2004": 1000, "Menon 2007": 1000, "demosaicnet": 100}
+"""Slow methods are timed on only this many rows of the large mosaic."""
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "quality-speed.png"
 
 
@@ -53,6 +54,8 @@ BASELINES = {"bilinear": baseline(False), "panchromatic": baseline(True)}
 METHODS = {
     BAYER: {
         **{f"LibRaw {name}": peers.libraw(name) for name in ("AHD", "DCB", "AAHD")},
+        "RawTherapee RCD": peers.rawtherapee("rcd"),
+        "demosaicnet": peers.demosaicnet,
         "OpenCV edge-aware": peers.opencv,
         "Malvar 2004": peers.colour_demosaicing("Malvar2004"),
         "Menon 2007": peers.colour_demosaicing("Menon2007"),
@@ -92,15 +95,21 @@ def table(cfa):
             datasets.mean_psnr(photos, (run(name, prepare, cfa, photo) for photo in photos))
             for photos, run in columns.values()
         ]
-        rows[name], works[name] = scores, prepare(large, cfa)
+        rows[name], works[name] = scores, prepare(large[: SLOW.get(name)], cfa)
     # In turns, so that a slow spell of the machine hits all alike. Slow methods run less often.
-    times = {name: [best_seconds(work, 1)] for name, work in works.items()}
-    for turn in range(5):
+    works |= {
+        f"{name} overhead": work.overhead
+        for name, work in works.items()
+        if hasattr(work, "overhead")
+    }
+    times = {name: [] for name in works}
+    for turn in range(4):
         for name, work in works.items():
-            if min(times[name]) < (9 if turn == 0 else 2.5):
-                times[name].append(best_seconds(work, 1))
+            if turn < 2 or min(times[name]) < 2.5:
+                times[name].append(best_seconds(getattr(work, "timed", work), 1))
     for name, scores in rows.items():
-        rows[name] = scores[0], large.size / min(times[name]) / 1e6
+        seconds = min(times[name]) - min(times.get(f"{name} overhead", [0]))
+        rows[name] = scores[0], large[: SLOW.get(name)].size / seconds / 1e6
         print(f"| {name} |", *(f"{each:.2f} |" for each in scores), f"{rows[name][1]:.3g} |")
     if cfa == BAYER:
         peak = peak_multiply_adds()
@@ -112,15 +121,17 @@ def table(cfa):
 
 def multiply_adds_a_pixel(quality):
     """Those that the result needs: no padding, no halo, no square roots."""
-    pipeline = l3.choose_pipeline(np.ones((4, 4)), BAYER, quality=quality)
-    bank = model_of(pipeline).bank
-    blends = sum(
-        a.size
-        for b in model_of(pipeline).blends
-        for a in b.arrays().values()
-        if a.dtype.kind == "f"
-    )
-    return (bank.weights[0, 0, 0].size + blends) / 4 + bank.classifier.guide_weights[0, 0].size
+    model = model_of(l3.choose_pipeline(np.ones((4, 4)), BAYER, quality=quality))
+    if quality == "best":
+        return (
+            sum(
+                m.size
+                for name, m in model.weights.items()
+                if not name.startswith(("errors", "bars"))
+            )
+            / 4
+        )
+    return model.bank.weights[0, 0, 0].size / 4 + model.bank.classifier.guide_weights[0, 0].size
 
 
 @kernel
@@ -220,8 +231,8 @@ def plot(tables):
             xscale="log",
             title=title,
             xlabel="Mpx/s on one thread",
-            xlim=(0.8, 12_000),
-            ylim=(28, 42.5),
+            xlim=(0.1, 12_000),
+            ylim=(28, 43),
         )
         axes.grid(alpha=0.2)
     figure.axes[0].set_ylabel("Colour PSNR on Kodak, dB")

@@ -1,7 +1,8 @@
 """Train a shipped network: ``python scripts/train_networks.py TRAIN_FOLDER NAME``.
 
 It needs the extra `training`, and one core. The folder holds folders of PNG photos, and one named
-``fluorescence`` of TIFF files. A run that is stopped goes on from its last checkpoint.
+``fluorescence`` of TIFF files. A run that is stopped goes on from its last checkpoint. With
+``--go-on`` and a new ``--seed``, a new run improves the shipped file.
 docs/benchmarks.md says what the shipped files learned from.
 """
 
@@ -18,12 +19,12 @@ from networks.batches import SIDE, cell_batch, snapshot_batch
 from networks.scenes import Scenes
 from networks.student import Student
 
-from napari_l3 import CFA
+from napari_l3 import CFA, load
 from napari_l3.core.archive import array_group
 from napari_l3.core.atomic import atomic_file
 from napari_l3.pipeline.network.cell_model import CellModel
 from napari_l3.pipeline.network.snapshot_model import SnapshotModel
-from napari_l3.pipeline.pipeline import make_pipeline
+from napari_l3.pipeline.pipeline import make_pipeline, model_of
 from napari_l3.pipeline.shipped import shipped_path
 
 WARM_UP, DECAYING, WITH_BARS = 60, 0.6, 0.15
@@ -34,7 +35,7 @@ CHECKPOINT = 250
 
 @dataclass(frozen=True)
 class Recipe:
-    """`start` names a network whose blocks this one starts from."""
+    """`start` names a shipped network that this one starts from."""
 
     cfa: str | None
     channels: int
@@ -46,13 +47,13 @@ class Recipe:
 
 
 RECIPES = {
-    "snapshot-fast": Recipe(None, 16, 4, 24, crops=5, steps=16_000),
-    "snapshot-best": Recipe(None, 32, 6, 32, crops=4, steps=16_000),
+    "snapshot-fast": Recipe(None, 16, 4, 24, crops=5, steps=19_500),
+    "snapshot-best": Recipe(None, 32, 6, 32, crops=4, steps=12_000),
     "bayer-best": Recipe("bayer", 32, 6, 32, crops=8, steps=20_000),
-    "xtrans-best": Recipe("xtrans", 32, 6, 32, crops=8, steps=8000, start="bayer-best"),
-    "quad-bayer": Recipe("quad-bayer", 32, 6, 32, crops=8, steps=3500, start="xtrans-best"),
-    "rgb-ir-4x4": Recipe("rgb-ir-4x4", 32, 6, 32, crops=8, steps=3000, start="xtrans-best"),
-    "polar-rgb": Recipe("polar-rgb", 32, 6, 32, crops=6, steps=3000, start="xtrans-best"),
+    "xtrans-best": Recipe("xtrans", 32, 6, 32, crops=8, steps=6500, start="bayer-best"),
+    "quad-bayer": Recipe("quad-bayer", 32, 6, 32, crops=8, steps=2500, start="xtrans-best"),
+    "rgb-ir-4x4": Recipe("rgb-ir-4x4", 32, 6, 32, crops=8, steps=2000, start="xtrans-best"),
+    "polar-rgb": Recipe("polar-rgb", 32, 6, 32, crops=6, steps=2000, start="xtrans-best"),
 }
 
 
@@ -68,7 +69,7 @@ def train(folder, name, recipe, work, seed):
         student.start_from(saved := np.load(checkpoint))
         done = int(saved["done"])
     elif recipe.start:
-        student.start_from(np.load(work / f"{recipe.start}.npz"))
+        student.start_from_weights(model_of(load(shipped_path(recipe.start))).weights)
     losses, resumed = [], done
     for step in range(done + 1, recipe.steps + 1):
         scenes.rng = np.random.default_rng([seed, step])
@@ -107,6 +108,7 @@ def main():
     parser.add_argument("names", nargs="+", choices=RECIPES)
     parser.add_argument("--work", type=Path, default=Path("checkpoints"), help="their folder")
     parser.add_argument("--steps", type=int, help="in place of the recipe's")
+    parser.add_argument("--go-on", action="store_true", help="start from the shipped file")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     torch.set_num_threads(1)
@@ -115,6 +117,7 @@ def main():
     options.work.mkdir(exist_ok=True)
     for name in options.names:
         recipe = replace(RECIPES[name], steps=options.steps or RECIPES[name].steps)
+        recipe = replace(recipe, start=name) if options.go_on else recipe
         train(options.folder, name, recipe, options.work, options.seed)
         ship(name, recipe, options.work, options.seed)
 

@@ -41,6 +41,13 @@ class FirstLayer:
     def matrices(self, features):
         return torch.cat([self.rough, features @ self.whitening], 1)
 
+    def parameters(self, matrices):
+        """The inverse of `matrices`; None if they are those of another CFA."""
+        phases, outputs, _ = self.rough.shape
+        if len(matrices) != phases or not np.allclose(matrices[:, :outputs], self.rough, atol=0.2):
+            return None
+        return matrices[:, outputs:] @ np.linalg.pinv(self.whitening.numpy(), 1e-4)
+
 
 def _pairs(batch, phase):
     """The patches and targets of the blocks of one phase, from crops with little noise."""

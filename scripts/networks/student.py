@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 
+from napari_l3.pipeline.network.engine import count_blocks
 from napari_l3.pipeline.network.snapshot_network import SnapshotNetwork
 from napari_l3.pipeline.network.weights import BLOCK_PARTS, network_shapes
 from napari_l3.training.optimizer import Optimizer
@@ -57,6 +58,17 @@ class Student:
                 shared = min(own.shape[-1], given.shape[-1]) - 1
                 own[..., :shared] = given[: len(own), :, :shared]
                 own[..., -1] = given[: len(own), :, -1]
+
+    def start_from_weights(self, weights):
+        """The inverse of `weights`, for a shipped network."""
+        arrays = dict(weights)
+        for name in BLOCK_PARTS:
+            arrays[name] = np.stack(
+                [weights[f"block{n}/{name}"] for n in range(count_blocks(weights))]
+            )
+        if self.first_layer:
+            arrays["first"] = self.first_layer.parameters(weights["first"])
+        self.start_from(arrays)
 
     def weights(self):
         """The matrices as the package's networks name them."""

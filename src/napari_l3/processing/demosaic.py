@@ -25,7 +25,8 @@ def demosaic(
 ) -> Result:
     """The sensor's own bands at every pixel, less the black level, in the input's units.
 
-    Bayer and X-Trans use shipped pipelines. For any other CFA one is learned from the frame.
+    Pipelines ship for the named CFAs, and for every cell that holds each band once. For any other
+    CFA one is learned from the frame.
 
     By default noise is removed. That spreads faint sources wider than bright ones, so a small
     aperture loses more of a faint source's flux than of a bright one's. To measure, use

@@ -55,7 +55,7 @@ def choose_pipeline(
     cfa : CFA or str, optional
         The filter pattern. It is needed unless the frame knows it.
     quality : "fast" or "best"
-        "best" is about 1 dB better, and takes longer.
+        "best" is more accurate, and takes longer.
     noise : "auto", None or NoiseModel
         The noise to remove: estimated from the frame, none, or as given.
     mixing : "adaptive" or "none"

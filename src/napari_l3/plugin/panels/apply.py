@@ -81,7 +81,7 @@ class ApplyPanel(Panel):
                 "Trained here": "trained",
                 "From a file": "file",
             },
-            "Automatic is shipped for Bayer and X-Trans, and otherwise learned from the image.",
+            "Automatic is shipped for named patterns and snapshot sensors, or else learned.",
         )
         self.file = FileChoice("File", "a .l3 file", "A saved pipeline.", kinds="*.l3")
         self.output = choice(

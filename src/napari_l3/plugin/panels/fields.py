@@ -315,5 +315,5 @@ def quality_choice() -> ComboBox:
     return choice(
         "Quality",
         {"Fast": "fast", "Best": "best"},
-        "Best blends many filters. It is sharper, slower, and takes minutes to learn.",
+        "Best is sharper and slower. Where it has to be learned, that takes minutes.",
     )
