@@ -17,6 +17,7 @@ from napari_l3.pipeline.pipeline import make_pipeline
 from napari_l3.pipeline.shipped import shipped_path
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.fit_bank import fit_bank
+from napari_l3.training.fit_blends import BlendRecipe, fit_blends
 from napari_l3.training.statistics import Design
 
 WEIGHT_STEP = 2.0**-9
@@ -25,21 +26,35 @@ COVERAGE = 0.975
 
 
 RECIPES = {
-    "bayer": {"radius": 4.6, "clean_share": 0.62, "most_saturation": 1.2},
-    "xtrans": {"radius": 5, "clean_share": 0.45, "most_saturation": 1.1},
+    "bayer-fast": {
+        "cfa": "bayer",
+        "radius": 4.6,
+        "steps": 0,
+        "clean_share": 0.62,
+        "most_saturation": 1.2,
+    },
+    "xtrans": {
+        "cfa": "xtrans",
+        "radius": 5,
+        "steps": 20_000,
+        "clean_share": 0.45,
+        "most_saturation": 1.1,
+    },
 }
 
 
-def build(photos, name, *, radius, crops=5000, **scenes):
-    cfa = CFA.parse(name)
+def build(photos, *, cfa, radius, steps, crops=5000, **scenes):
+    cfa = CFA.parse(cfa)
     taps = Geometry.default(cfa, 3).taps
     design = Design(Geometry(cfa, 2, taps[np.hypot(*(taps - 0.5).T) <= radius]), 3)
     examples = training_scenes.examples(photos, cfa, seed=0, **scenes)
     bank = compact(fit_bank(design, islice(examples, crops), pilot_pixels=8_000_000))
     bank = calibrate_error_bars(design, bank, islice(examples, 200), coverage=COVERAGE)
     bank = replace(bank, residuals=bank.residuals.astype(np.float16).astype(np.float32))
-    record = {"method": "shipped", "photos": len(photos), "crops": crops}
-    return make_pipeline(BankModel(bank, widens=True), training=record)
+    recipe = BlendRecipe(steps=steps, error_floor=2e-5)
+    blends = fit_blends(design, bank, examples, recipe, np.random.default_rng(0)) if steps else ()
+    record = {"method": "shipped", "photos": len(photos), "crops": crops, "steps": steps}
+    return make_pipeline(BankModel(bank, blends, widens=True), training=record)
 
 
 def compact(bank):
@@ -58,11 +73,11 @@ def compact(bank):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos")
-    parser.add_argument("--cfa", nargs="+", default=RECIPES, choices=RECIPES)
+    parser.add_argument("--name", nargs="+", default=RECIPES, choices=RECIPES)
     options = parser.parse_args()
     photos = training_scenes.read_photos(options.photos)
-    for name in options.cfa:
-        build(photos, name, **RECIPES[name]).save(path := shipped_path(f"{name}-fast"))
+    for name in options.name:
+        build(photos, **RECIPES[name]).save(path := shipped_path(name))
         print(f"{path.name}: {path.stat().st_size / 1e6:.2f} MB")
 
 

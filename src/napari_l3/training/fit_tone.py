@@ -42,11 +42,13 @@ def with_fitted_tone(pipeline: Pipeline, crops: np.ndarray, gains: np.ndarray) -
 
     model = cast(BankModel | CellModel, model_of(pipeline))
 
-    def toned(bend: float = 0.0) -> Pipeline:
+    unblended = replace(model, blends=()) if isinstance(model, BankModel) else model
+
+    def toned(bend: float = 0.0, model: BankModel | CellModel = model) -> Pipeline:
         return revised(pipeline, replace(model, tone=Tone(gains, bend)))
 
     def band_means(bend: float) -> np.ndarray:
-        bands = toned(bend).apply(trial, workers=1)
+        bands = toned(bend, unblended).apply(trial, workers=1)
         by_crop = bands.reshape(-1, height, bands.shape[-2] // width, width, len(gains))
         inside = by_crop[:, rim : height - rim, :, rim : width - rim].reshape(-1, len(gains))
         return np.ones(len(inside)) @ np.nan_to_num(inside) * gains / len(inside)
