@@ -9,10 +9,12 @@ from napari_l3.tiling.operation import LocalOperation
 
 _STEP = 2
 """The distance to the neighbours that a value is compared with: about the radius of a punctum."""
-_SHARE = 0.17
+_SHARE = 0.22
 """The standard error over such detail. A bank rounds a one-band peak off by up to a third."""
-_EXPLAINED = 9
-"""Detail within three standard errors is what the bars allow for already."""
+_EXPLAINED = 6
+"""Detail of up to this many variances is what the bars allow for already."""
+_NARROWING = 0.85
+"""A bank's bars were made wide for the sake of such places, and can now be narrower elsewhere."""
 
 
 def widened(variances: LocalOperation, values: LocalOperation) -> LocalOperation:
@@ -39,4 +41,4 @@ def _run(
     level = np.sort(np.abs(around))[..., [detail.shape[-1] // 2]]
     ratio = np.abs(around) / (level + 1e-3 * np.abs(around) + 1e-30)
     own = np.minimum(np.square(detail - others), np.square(detail - others * ratio))
-    return variance + _SHARE**2 * np.fmax(own - _EXPLAINED * variance, 0)
+    return _NARROWING * variance + _SHARE**2 * np.fmax(own - _EXPLAINED * variance, 0)
