@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from napari_l3.calibration.noise_fit import noise_from_crops
 from napari_l3.calibration.survey import Survey
@@ -76,6 +75,8 @@ class SampleNoise:
 
 def _shading(gains: Survey) -> np.ndarray:
     """The crops of `gains`, smoothed within each site of the CFA."""
+    from scipy import ndimage
+
     crops, (height, width) = gains.crops, (gains.frame.cfa or _MONO).period
     smooth = np.empty_like(crops)
     for y, x in np.ndindex(height, width):

@@ -9,7 +9,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from napari_l3.pipeline.fixed.taps import Taps
 from napari_l3.sensor.cfa import CFA
@@ -137,6 +136,8 @@ def _radius(sites: np.ndarray) -> float:
 def _largest_gap(sites: np.ndarray) -> float:
     """How far a pixel can be from the nearest of the `sites`."""
     height, width = sites.shape
+    from scipy import ndimage
+
     distances = ndimage.distance_transform_edt(~np.tile(sites, (3, 3)))
     return float(distances[height:-height, width:-width].max())
 
