@@ -208,3 +208,20 @@ def test_a_table_of_very_many_curves(rng, tmp_path):
         tmp_path / "a.csv", np.vstack([[400, 500], values]).T, "%g", ",", header=header, comments=""
     )
     np.testing.assert_array_equal(l3.read_spectra(tmp_path / "a.csv").values, values)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "R\n400 1\n410 2\n420 3\n\nG\n430 4\n440 5\n450 6\n",
+        "# R\n400,1\n410,2\n420,3\n\n# G\n430,4\n440,5\n450,6\n",
+        "sample,400,410,420\nR,1,2,3\n\nsample,430,440,450\nG,4,5,6\n",
+        ",400,410,420\nR,1,2,3\n,430,440,450\nG,4,5,6\n",
+    ],
+)
+def test_stacked_tables_that_do_not_say_wavelength(text, tmp_path):
+    (path := tmp_path / "a.csv").write_text(text)
+    spectra, gap = l3.read_spectra(path), [np.nan] * 3
+    assert spectra.names == ("R", "G")
+    assert spectra.wavelengths.tolist() == list(range(400, 451, 10))
+    np.testing.assert_array_equal(spectra.values, [[1, 2, 3, *gap], [*gap, 4, 5, 6]])

@@ -259,3 +259,14 @@ def test_the_resolution_of_a_tiff_is_precise(size, cube, tmp_path):
     l3.write(tmp_path / "a.tif", l3.Cube(cube.data, pixel_size=size))
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert file.pages.first.resolution == pytest.approx([1e4 / size] * 2, rel=1e-9)
+
+
+@pytest.mark.parametrize(("dtype", "outlier"), [("int16", -3), ("int8", -3), ("uint32", 70_000)])
+def test_integers_that_a_png_clips_are_named(dtype, outlier, tmp_path, recwarn):
+    values = np.arange(100, dtype=dtype).reshape(10, 10)
+    l3.write(tmp_path / "a.png", values)
+    np.testing.assert_array_equal(l3.read(tmp_path / "a.png").data, values)
+    assert not recwarn
+    values[2, 3] = outlier
+    with pytest.warns(UserWarning, match="clipped"):
+        l3.write(tmp_path / "b.png", values)

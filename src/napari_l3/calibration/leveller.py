@@ -22,9 +22,9 @@ from napari_l3.calibration.references import Region
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.dng_opcodes import CORRECTIONS
 from napari_l3.io.readers.drone import DRONE
 from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic
+from napari_l3.sensor.pending_corrections import CORRECTIONS
 
 QUANTITY = "quantity"
 """The key in a frame's metadata that says what its values are, such as "reflectance"."""
@@ -32,6 +32,7 @@ QUANTITY = "quantity"
 REFERENCES = "references"
 """The key in a frame's metadata that lists the references that were applied to it."""
 
+_WHITE_LEVELS = "white levels"
 _DEAD_RESPONSE = 0.02
 """Dividing by less than this share of the band's mean would give mostly noise."""
 _WEAKEST_PERCENTILE = 0.5
@@ -128,7 +129,10 @@ class Leveller(Generic[F]):
     def finish(self) -> F:
         frame, signal, ceiling = self.frame, self.signal, self.ceiling
         if ceiling is not None and frame.white_level is not None:
+            unshaded = ceiling
             ceiling *= float(np.max(1 / (self.weakest * self.divisor)))
+            if self.flat is not None and self.white is None:
+                self.notes[_WHITE_LEVELS] = {"before": unshaded, "after": ceiling}
             # Clipped samples must still be seen as clipped, wherever they lie.
             clipped = self.data >= CLIP_MARGIN * frame.white_level
             signal = np.where(clipped, np.float32(ceiling), signal)
@@ -170,6 +174,18 @@ class Leveller(Generic[F]):
 
     def _colors(self, image: Array) -> np.ndarray:
         return Survey(replace(self.frame, data=image, black_level=None, white_level=None)).colors
+
+
+def display_white(frame: Mosaic | Cube) -> float | None:
+    """The level that a picture shows as white, counted from the black level.
+
+    Evening out shading raises the white level to that of the darkest corner. A picture that
+    followed would be darker for it.
+    """
+    levels = frame.metadata.get(REFERENCES, {}).get(_WHITE_LEVELS)
+    if levels and frame.ceiling and math.isclose(frame.ceiling, levels["after"], rel_tol=1e-6):
+        return levels["before"]
+    return frame.ceiling
 
 
 def describe(references: Frames) -> dict[str, Any]:

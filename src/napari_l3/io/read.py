@@ -163,7 +163,7 @@ def examine(path: PathLike, **hints: Any) -> Reading:
                 reading = Reading(given, format)
             if reading.sidecar:
                 logger.info("Reading %s with the hints in %s.", source.name, reading.sidecar.name)
-            stored = _with_answer(stored, reading.hints)
+            stored = _with_answer(stored, source, reading.hints)
             frame = _frame(stored, source, reading.hints)
             return replace(reading, frame=frame, question=stored.question)
     except L3Error as problem:
@@ -208,12 +208,12 @@ def _sidecar_of(source: Path) -> Path | None:
     return found[0] if len(found) == 1 and read_sidecar(found[0]).keys() <= usable else None
 
 
-def _with_answer(stored: Stored, hints: dict[str, Any]) -> Stored:
+def _with_answer(stored: Stored, path: Path, hints: dict[str, Any]) -> Stored:
     """A hint may settle whether a folder's files are bands or frames."""
     if stored.question is None:
         return stored
     if {"cfa", "calibration"} & hints.keys() or hints.get("band_axis") == "none":
-        return as_series(stored)
+        return as_series(stored, path)
     settled = {"band_axis", "wavelengths", "band_names"} & hints.keys()
     return replace(stored, question=None) if settled else stored
 

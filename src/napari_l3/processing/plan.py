@@ -13,6 +13,7 @@ from napari_l3 import __version__
 from napari_l3.calibration.check_cfa import check_cfa
 from napari_l3.calibration.correct import Reference, correct_frame
 from napari_l3.calibration.estimate_noise import NoiseChoice, resolve_noise
+from napari_l3.calibration.leveller import display_white
 from napari_l3.calibration.references import WhiteReference
 from napari_l3.calibration.sample_noise import SampleNoise
 from napari_l3.calibration.suggest_cfa import named_mosaic
@@ -179,7 +180,7 @@ class Plan:
             self._names,
             self._wavelengths,
             linear=self._linear,
-            ceiling=self.frame.ceiling if own else None,
+            ceiling=display_white(self.frame) if own else None,
             white_balance=self.frame.white_balance if own else np.ones(len(self._names)),
             color_matrix=self.frame.color_matrix if own else None,
             brighten=self.brighten,

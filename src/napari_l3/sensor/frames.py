@@ -13,7 +13,7 @@ from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, LazyArray, Result, as_image
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.cells import cell_means
-from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.cfa import CFA, find_shift
 from napari_l3.sensor.fact_checks import as_names, checked_facts
 from napari_l3.sensor.mosaic_record import without_sample_noise
 from napari_l3.sensor.xarrays.from_xarray import frame_arguments
@@ -405,6 +405,10 @@ def as_mosaic(frame: Mosaic | Array, cfa: CFA | str | None = None, **facts: Any)
     if isinstance(frame, Cube):
         raise L3Error("This image has every band at every pixel already. Pass a raw mosaic.")
     mosaic = frame if isinstance(frame, Mosaic) else Mosaic(frame)
+    by_site = np.asarray(mosaic.black_level).ndim == 2
+    if cfa is not None and mosaic.cfa is not None and by_site:
+        # A file's CFA may be repeated to the period of its black level.
+        cfa = mosaic.cfa if find_shift(mosaic.cfa, CFA.parse(cfa)) == (0, 0) else cfa
     mosaic = with_facts(mosaic, cfa=cfa, **facts)
     mosaic.require_cfa()
     return mosaic

@@ -110,3 +110,20 @@ def test_ffmpeg_agrees_on_a_ser(rng, tmp_path):
     path = write_ser(tmp_path / "a.ser", rng.integers(0, 256, (3, 16, 24), np.uint8), 0, depth=8)
     video = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
     np.testing.assert_array_equal(l3.read(path).data, [video.read()[1][..., 0] for _ in range(3)])
+
+
+@pytest.mark.parametrize(
+    ("cards", "expected"),
+    [
+        ({"CTYPE3": "LINEAR", "CRVAL3": 5000.0, "CDELT3": 250.0}, [500, 525, 550]),
+        ({"CRVAL3": 5000.0, "CD3_3": -250.0}, [500, 475, 450]),
+        ({"CTYPE3": "LINEAR", "CRVAL3": 3.0, "CDELT3": 0.5, "DC-FLAG": 1}, [100, 316.228, 1000]),
+    ],
+)
+def test_the_spectral_axes_of_iraf(cards, expected, fits, rng, tmp_path):
+    unit = fits.PrimaryHDU(planes := rng.random((3, 8, 10)))
+    unit.header.update(cards | {"CUNIT3": "Angstroms", "CRPIX3": 1})
+    unit.writeto(tmp_path / "a.fits")
+    cube = l3.read(tmp_path / "a.fits")
+    np.testing.assert_allclose(cube.wavelengths, expected, rtol=1e-5)
+    np.testing.assert_array_equal(cube.data, np.moveaxis(planes, 0, -1))

@@ -1,6 +1,8 @@
 """What a DNG's own tags say, and the raw frame behind a Raspberry Pi's JPEG."""
 
+import itertools
 import struct
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -200,3 +202,61 @@ def test_a_plain_tiff_has_levels_too(samples, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", samples, extratags=tags)
     frame = l3.read(tmp_path / "a.tif")
     assert (frame.cfa, frame.black_level.tolist(), frame.white_level) == (BAYER, [60, 61, 62], 4000)
+
+
+def side_gain_map(gain):
+    header = struct.pack(">10I4dI", 0, 0, 48, 60, 0, 1, 1, 1, 1, 3, 1, 0.5, 0, 0, 1)
+    return opcode_list(51009, (9, header + np.array([gain, 1, gain], ">f4").tobytes()))
+
+
+def test_a_gain_map_does_not_darken_a_picture_with_highlights(tmp_path):
+    light = np.full((48, 60), 2000.0)
+    shaded = light / np.interp((np.arange(60) + 0.5) / 30, [0, 1, 2], [3, 1, 3])
+    light[:12] = shaded[:12] = 4095
+    plain = l3.render(l3.read(write_dng(tmp_path / "a.dng", light, BAYER)))
+    frame = l3.read(write_dng(tmp_path / "b.dng", shaded.round(), BAYER, tags=[side_gain_map(3)]))
+    for same in frame, l3.correct(frame), l3.reconstruct(frame):
+        picture = l3.render(same)
+        np.testing.assert_allclose(picture[24:], plain[24:], atol=0.01)
+        assert picture[:6].min() > 0.99
+
+
+def test_a_pipeline_says_what_it_does_not_apply(samples, rng, tmp_path):
+    pipeline = l3.baselines.regularized_pipeline(BAYER)
+    for extra in {"tags": [side_gain_map(2)]}, {"black": rng.integers(50, 90, (4, 4))}:
+        frame = l3.read(write_dng(tmp_path / "a.dng", samples, BAYER, **extra))
+        with pytest.warns(UserWarning, match="l3.correct"):
+            pipeline.apply(frame)
+        with warnings.catch_warnings(action="error"):
+            pipeline.apply(l3.correct(frame))
+
+
+@pytest.mark.parametrize("period", [(2, 2), (4, 4), (3, 1)])
+def test_black_stays_with_its_sites_under_a_given_cfa(period, rng, tmp_path, caplog):
+    black = rng.integers(200, 300, period)
+    light = BAYER.sample(np.ones((48, 60, 3)) * [900, 500, 200])
+    stored = (light + np.tile(black, (48, 60))[:48, :60]).astype(np.uint16)
+    dng = write_dng(tmp_path / "a.dng", stored, BAYER, black=black)
+    tags = (50713, "H", 2, period), (50714, "H", black.size, black.ravel().tolist())
+    tifffile.imwrite(tiff := tmp_path / "a.tif", stored, extratags=tags)
+    for path, cfa in itertools.product((dng, tiff), ("GRBG", "2x2")):
+        np.testing.assert_array_equal(stored - black_map(l3.read(path, cfa=cfa)), light)
+    assert np.abs(l3.demosaic(l3.read(dng), "GRBG", noise=None) - [900, 500, 200]).max() < 1
+    assert l3.read(tiff, cfa="GRBG", black_level=7).black_level == 7
+    assert not caplog.text
+    assert l3.read(tiff).black_level == pytest.approx(black.mean())
+    assert "has a pattern" in caplog.text
+
+
+def test_a_monochrome_sensor_whose_rows_differ_in_black(samples, tmp_path):
+    path = write_dng(tmp_path / "a.dng", samples, BAYER, black=[[60], [70]])
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages.first.tags[262].overwrite(tifffile.PHOTOMETRIC.LINEAR_RAW)
+    expected = samples - np.tile([[60], [70]], (24, 1))
+    np.testing.assert_array_equal(l3.correct(l3.read(path)).data, expected)
+
+
+def test_blocks_within_tiles_are_refused(samples, tmp_path):
+    path = write_dng(tmp_path / "a.dng", samples, BAYER, tags=[(50974, "H", 2, (2, 2))])
+    with pytest.raises(l3.L3Error, match="blocks"):
+        l3.read(path)

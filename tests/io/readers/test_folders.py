@@ -186,3 +186,29 @@ def test_a_phantom_4_numbers_capture_and_band_together(frames, tmp_path):
         tifffile.imwrite(tmp_path / f"DJI_00{capture}{band + 1}.TIF", frames[band] + capture)
     cube = l3.read(tmp_path, **l3.examine(tmp_path).problem.candidates[1])
     np.testing.assert_array_equal(cube.data, np.moveaxis(frames, 0, -1) + 1)
+
+
+@pytest.mark.parametrize("ending", [",5nm", "p5nm", "-40nm", "_10nm"])
+def test_a_fraction_or_a_width_is_no_wavelength(ending, rng, tmp_path):
+    planes = rng.integers(0, 4096, (2, 8, 10), np.uint16)
+    for nm, plane in zip((450, 550), planes, strict=True):
+        tifffile.imwrite(tmp_path / f"leaf_{nm}{ending}.tif", plane)
+    cube = l3.read(tmp_path)
+    assert cube.wavelengths is None
+    np.testing.assert_array_equal(cube.data, np.moveaxis(planes, 0, -1))
+
+
+def test_frames_that_differ_in_black_are_named(tmp_path, caplog):
+    for number in range(2):
+        tags = [(50714, "H", 1, 60 + 10 * number)]
+        tifffile.imwrite(tmp_path / f"f{number}.tif", np.eye(8, dtype="u2"), extratags=tags)
+    assert l3.read(tmp_path, cfa="RGGB").black_level == 65
+    assert "differ in black level" in caplog.text
+
+
+def test_a_missing_time_point_of_micro_manager_is_named(tmp_path, caplog):
+    for time in 0, 1, 3:
+        name = f"img_channel000_position000_time{time:09}_z000.tif"
+        tifffile.imwrite(tmp_path / name, np.eye(8, dtype="u2") * time)
+    assert l3.read(tmp_path).data[:, 0, 0].tolist() == [0, 1, 3]
+    assert "time points" in caplog.text

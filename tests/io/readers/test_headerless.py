@@ -195,3 +195,15 @@ def test_a_buffer_of_bytes_in_an_npy(packing, mosaic, tmp_path):
     ):
         np.save(path := tmp_path / "a.npy", saved)
         np.testing.assert_array_equal(l3.read(path, packing=packing, **hints).data, mosaic)
+
+
+def test_a_buffer_keeps_its_own_type_and_shape(rng, tmp_path):
+    frames, path = rng.integers(0, 4096, (3, 6, 16)).astype("<u2"), tmp_path / "a.npy"
+    for dtype in ">u2", "<i4":
+        np.save(path, frames.astype(dtype))
+        np.testing.assert_array_equal(l3.read(path, packing="BayerRG12").data, frames)
+    for buffer in frames.view(np.uint8), frames.view(np.uint8).reshape(3, 6, 16, 2):
+        np.save(path, buffer)
+        for hints in {}, {"stride": 32}:
+            found = l3.read(path, dtype="uint16", width=12, height=5, **hints).data
+            np.testing.assert_array_equal(found, frames[:, :5, :12])

@@ -80,3 +80,15 @@ def test_a_missing_library_or_a_damaged_file_is_named(name, module, title, tmp_p
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(l3.L3Error, match=rf"{title}.*napari-l3\[microscopy\]"):
         l3.read(path)
+
+
+def test_a_czi_scene_has_its_own_planes_and_missing_ones_are_named(czi, stack, tmp_path, caplog):
+    with czi.create_czi(str(path := tmp_path / "a.czi")) as file:
+        for scene, z, channel in np.ndindex(2, 3, 2):
+            if z < 2 or (scene, channel) == (1, 0):
+                plane = stack[z, channel, ..., None]
+                file.write(plane, (100 * scene, 0), {"Z": z, "C": channel}, scene=scene)
+    np.testing.assert_array_equal(l3.read(path, variable=0).data, np.moveaxis(stack[:2], 1, -1))
+    assert not caplog.text
+    np.testing.assert_array_equal(l3.read(path, variable=1).data[..., 0], stack[:, 0])
+    assert "lacks 1 of its 6 planes" in caplog.text

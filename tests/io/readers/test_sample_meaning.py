@@ -122,3 +122,25 @@ def test_imagej_stores_signed_samples_with_an_offset(mosaic, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", mosaic + 30000, imagej=True, metadata=notes)
     cube = l3.reconstruct(l3.read(tmp_path / "a.tif", cfa="mono"))
     np.testing.assert_allclose(cube.data[..., 0], mosaic - 2768.0, atol=0.1)
+
+
+def test_a_profile_counts_for_planes_and_beside_opacity(rng, tmp_path):
+    planes, path = rng.integers(0, 65536, (4, 8, 10), np.uint16), tmp_path / "a.tif"
+    options = {"photometric": "rgb", "iccprofile": profile(2.2)}
+    tifffile.imwrite(path, planes[:3], planarconfig="separate", **options)
+    cube = l3.read(path)
+    assert (cube.linear, cube.band_names) == (False, ("R", "G", "B"))
+    np.testing.assert_array_equal(cube.data, np.moveaxis(planes[:3], 0, -1))
+    tifffile.imwrite(path, np.moveaxis(planes, 0, -1), **options)
+    assert not l3.read(path).linear
+
+
+@pytest.mark.parametrize(("mode", "word"), [("P", "palette"), ("CMYK", "CMYK")])
+def test_samples_that_are_no_light_are_named(mode, word, rng, tmp_path, caplog):
+    pixels, path = rng.integers(0, 256, (8, 10, 3), np.uint8), tmp_path / "a.tif"
+    tifffile.imwrite(path, pixels[..., 0], colormap=np.outer([0, 257, 0], range(256)).astype("u2"))
+    np.testing.assert_array_equal(l3.read(path).data, pixels[..., 0])
+    assert not caplog.text
+    Image.fromarray(pixels).convert(mode).save(path)
+    l3.read(path)
+    assert word in caplog.text

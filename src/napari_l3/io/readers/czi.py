@@ -1,5 +1,7 @@
 """Zeiss CZI, through pylibCZIrw, which also joins the tiles of a scene."""
 
+import logging
+import math
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from napari_l3.io.readers.stored import Stored, name_axes
 from napari_l3.io.readers.text import parse_xml
 from napari_l3.io.readers.units import positive, to_nanometres, to_pixel_size
 from napari_l3.io.readers.variables import choose_image
+
+logger = logging.getLogger(__name__)
 
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
 _COLOUR_TYPES = {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
@@ -50,7 +54,7 @@ class _Scene(PlaneArray):
 def read(path: Path, *, variable: str | None = None) -> Stored:
     """One scene, which `variable` numbers from 0."""
     with _open(path) as file:
-        bounds, kinds = file.total_bounding_box_no_pyramid, set(file.pixel_types.values())
+        blocks, kinds = _block_places(file), set(file.pixel_types.values())
         scenes = file.scenes_bounding_rectangle_no_pyramid or {
             None: file.total_bounding_rectangle_no_pyramid
         }
@@ -61,18 +65,47 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
             "Save channels of one real type in a file of their own."
         )
     scene = list(scenes)[choose_image(path, [str(each or 0) for each in scenes], variable)]
-    spans = {axis: range(*bounds[axis]) for axis in _AXES if axis in bounds}
+    spans = _spans(path, [block for block in blocks if scene in (None, block.get("S"))])
     colour = (kind := kinds.pop()) in _COLOUR_TYPES
     if not colour and len(spans["C"]) == 1 and not spans["C"].start:
         del spans["C"]
     data = _Scene(path, spans, scene, scenes[scene], kind)
     facts = _facts(metadata, spans)
     if "C" in spans and not colour:
-        facts |= _channel_facts(metadata)
+        facts |= _channel_facts(metadata, spans["C"])
     bits = positive(metadata.findtext(".//Information/Image/ComponentBitCount"))
     facts["white_level"] = white_level(data, int(bits or 0))
     axes = name_axes([*spans, *"YX", *"S" * colour], data.ndim)
     return Stored(data, axes, facts, picture=colour)
+
+
+def _block_places(file: Any) -> list[dict[str, int]]:
+    """Where each stored block of pixels lies along the axes other than y and x."""
+    places = []
+
+    def note(_: int, block: Any) -> bool:
+        places.append(dict.fromkeys("TZC", 0) | block.coordinate.to_dict())
+        return True
+
+    file.enumerate_subblocks_subset(note, only_layer0=True)
+    return places
+
+
+def _spans(path: Path, blocks: list[dict[str, int]]) -> dict[str, range]:
+    """The extent of one scene's `blocks`. The library fills in zeros for planes that they lack."""
+    axes = [axis for axis in _AXES if axis in blocks[0]]
+    planes = {tuple(block.get(axis, 0) for axis in axes) for block in blocks}
+    along = zip(axes, zip(*planes, strict=True), strict=True)
+    spans = {axis: range(min(places), max(places) + 1) for axis, places in along}
+    if (expected := math.prod(map(len, spans.values()))) > len(planes):
+        logger.warning(
+            "%s lacks %d of its %d planes, which read as zeros. The acquisition may have been "
+            "stopped early, or have skipped planes of a channel.",
+            path.name,
+            expected - len(planes),
+            expected,
+        )
+    return spans
 
 
 def _facts(metadata: Element, spans: dict[str, range]) -> dict[str, Any]:
@@ -88,8 +121,10 @@ def _facts(metadata: Element, spans: dict[str, range]) -> dict[str, Any]:
     }
 
 
-def _channel_facts(metadata: Element) -> dict[str, Any]:
+def _channel_facts(metadata: Element, span: range) -> dict[str, Any]:
     channels = metadata.findall(".//Information/Image/Dimensions/Channels/Channel")
+    if len(channels) > len(span):
+        channels = channels[span.start : span.stop]
     emitted = [positive(each.findtext("EmissionWavelength")) or 0 for each in channels]
     return {
         "band_names": [each.get("Name", str(n)) for n, each in enumerate(channels)] or None,

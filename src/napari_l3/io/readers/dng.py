@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.binary import check_length
 from napari_l3.io.readers.dng_color import color_facts
 from napari_l3.io.readers.dng_opcodes import (
-    CORRECTIONS,
     MAP_POLYNOMIAL,
     take_gain_maps,
     warn_of_corrections,
@@ -29,12 +29,14 @@ from napari_l3.io.readers.libraw_levels import margin_shift
 from napari_l3.io.readers.limits import check_shape, check_unpacked
 from napari_l3.io.readers.stored import Stored
 from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.pending_corrections import CORRECTIONS
 
 logger = logging.getLogger(__name__)
 
 _RAW = tifffile.PHOTOMETRIC.CFA, tifffile.PHOTOMETRIC.LINEAR_RAW
 _LOSSLESS_JPEG, _LOSSY_JPEG = 7, 34892
 _ROW_INTERLEAVE, _COLUMN_INTERLEAVE = 50975, 52547
+_SUB_TILE_BLOCKS = 50974
 _LOWEST_LINEAR_LIMIT = 0.5
 """A smaller LinearResponseLimit is taken for a mistake."""
 
@@ -86,6 +88,11 @@ def _samples(path: Path, page: Any, decode: Decoder | None) -> np.ndarray:
     """Linear samples ``(y, x, sample)``, each in its place on the sensor."""
     shape = page.imagelength, page.imagewidth, page.samplesperpixel
     check_shape(path, shape)
+    if (blocks := numbers(page, _SUB_TILE_BLOCKS)) is not None and blocks.max() > 1:
+        raise L3Error(
+            f"{path.name} stores its pixels in blocks within tiles, which are not read. "
+            "Save it again with a DNG converter."
+        )
     for piece in shape, page.chunks:
         check_unpacked(path, piece, page.dtype)
     end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
@@ -135,7 +142,8 @@ def _describe(path: Path, first: Any, page: Any, whole: np.ndarray) -> Stored:
     levels = float(np.mean(facts["black_level"])), facts["white_level"]
     facts["black_level"] += margin_shift(whole[..., 0], *visible, *levels)
     if cfa is None or len(cfa.bands) == 1:
-        facts["black_level"] = np.squeeze(facts["black_level"])
+        black = facts["black_level"]
+        facts["black_level"] = black if np.size(black) > 1 else np.squeeze(black)
     elif set(cfa.bands) == set(names):
         facts |= color_facts(first, [names.index(band) for band in cfa.bands], len(names))
     return Stored(data[..., 0], ("y", "x"), facts)

@@ -10,9 +10,6 @@ import numpy as np
 
 logger = logging.getLogger(__name__)
 
-CORRECTIONS = "file_corrections"
-"""The key in a mosaic's metadata of what `calibration.file_corrections` applies."""
-
 MAP_POLYNOMIAL = 8
 _TRIM_BOUNDS, _GAIN_MAP = 6, 9
 _AS_STORED, _AFTER_BLACK, _AFTER_DEMOSAICKING = 51008, 51009, 51022

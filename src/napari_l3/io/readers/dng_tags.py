@@ -1,15 +1,13 @@
 """The tags that describe raw samples, in a DNG or in any TIFF (DNG specification, chapter 4)."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_l3.sensor.cfa import CFA, repeat_pattern, shortest_period
+from napari_l3.io.readers.black_pattern import BLACK_PATTERN, fit_black, warn_of_uneven_black
+from napari_l3.sensor.cfa import CFA, shortest_period
 from napari_l3.sensor.patterns import MAX_PERIOD
-
-logger = logging.getLogger(__name__)
 
 _COLORS = "RGBCMYW"
 _RATIONALS = 5, 10
@@ -81,18 +79,11 @@ def tagged_levels(
     if (black := _black_pattern(path, page, offsets)) is None:
         return facts
     if black.shape[-1] > 1:
+        warn_of_uneven_black(path, np.ptp(black, axis=(0, 1)).max())
         return facts | {"black_level": black.mean(axis=(0, 1))}
-    black = shortest_period(black[..., 0])
-    period = np.lcm(black.shape, cfa.period if cfa else 1).tolist()
-    if cfa is None or max(period) > MAX_PERIOD:
-        if cfa is not None:
-            _warn_of_uneven_black(path, np.ptp(black))
-        return facts | {"black_level": black.mean()}
-    cfa = CFA(cfa.band_map(period), cfa.bands)
-    sites = repeat_pattern(black, period, (0, 0))
-    by_band = np.array([sites[cfa.pattern == band][0] for band in range(len(cfa.bands))])
-    by_band_fits = np.array_equal(by_band[cfa.pattern], sites)
-    return facts | {"cfa": cfa, "black_level": by_band if by_band_fits else sites}
+    if cfa is None:
+        return facts | {"black_level": black.mean(), BLACK_PATTERN: black[..., 0]}
+    return facts | fit_black(path, black[..., 0], cfa)
 
 
 def _black_pattern(path: Path, page: Any, offsets: dict[str, list] | None) -> np.ndarray | None:
@@ -104,7 +95,7 @@ def _black_pattern(path: Path, page: Any, offsets: dict[str, list] | None) -> np
     if black is None or black.size == 1 or period is None:
         black, period = np.zeros(1) if black is None else black, np.ones(2)
     if black.size not in (period.prod(), period.prod() * page.samplesperpixel):
-        _warn_of_uneven_black(path, np.ptp(black))
+        warn_of_uneven_black(path, np.ptp(black))
         black, period = black.mean(keepdims=True), np.ones(2)
     pattern = black.reshape(*period.astype(int), -1)
     for axis, delta in enumerate(deltas):
@@ -113,7 +104,7 @@ def _black_pattern(path: Path, page: Any, offsets: dict[str, list] | None) -> np
         cycle = shortest_period(delta[:, None])[:, 0]
         if (length := np.lcm(len(cycle), pattern.shape[axis])) > MAX_PERIOD:
             if offsets is None:
-                _warn_of_uneven_black(path, np.ptp(delta))
+                warn_of_uneven_black(path, np.ptp(delta))
             else:
                 offsets[("black_rows", "black_columns")[axis]] = (
                     (delta - delta.mean()).round(4).tolist()
@@ -123,13 +114,3 @@ def _black_pattern(path: Path, page: Any, offsets: dict[str, list] | None) -> np
             pattern = pattern.take(np.arange(length), axis, mode="wrap")
             pattern += np.expand_dims(np.resize(cycle, length), (1 - axis, 2))
     return pattern
-
-
-def _warn_of_uneven_black(path: Path, spread: float) -> None:
-    if spread:
-        logger.warning(
-            "The black level of %s varies by %.3g over rows and columns, and only its mean is "
-            "used. To remove the rest, give a dark frame with dark=.",
-            path.name,
-            spread,
-        )

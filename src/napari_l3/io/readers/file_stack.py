@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import lru_cache
 from glob import escape
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.black_pattern import BLACK_PATTERN
 from napari_l3.io.readers.errors import HintNeeded, naming_damage
 from napari_l3.io.readers.file_array import Box, view
 from napari_l3.io.readers.formats import choose_format
@@ -86,6 +87,8 @@ def read_member(file: Path, hints: dict[str, Any]) -> Stored:
 def open_member(file: Path, hints: dict[str, Any]) -> Mosaic | Cube:
     """The frame in one file of a folder. A cube of one band counts as a plane."""
     stored = read_member(file, hints)
+    # A plane without a CFA may be a band, as a drone's are, and a band has one black level.
+    stored = replace(stored, facts=stored.facts | {BLACK_PATTERN: None})
     with naming_damage(file):
         frame = to_frame(stored, file, {})
     if not isinstance(frame, Cube) or frame.data.shape[-1] > 1:

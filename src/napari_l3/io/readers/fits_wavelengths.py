@@ -24,8 +24,7 @@ def find_spectral_axis(path: Path, header: Any, units: Any) -> tuple[int, np.nda
     `units` is the whole file, in which a table may list them.
     """
     count = header["NAXIS"]
-    kinds = (str(header.get(f"CTYPE{number}")).upper() for number in range(1, count + 1))
-    number = next((n for n, kind in enumerate(kinds, 1) if kind.startswith(_SPECTRAL)), None)
+    number = next((n for n in range(1, count + 1) if _kind(header, n).startswith(_SPECTRAL)), None)
     if number is None or count < 3:
         return None
     try:
@@ -39,12 +38,19 @@ def find_spectral_axis(path: Path, header: Any, units: Any) -> tuple[int, np.nda
     return count - number, wavelengths
 
 
+def _kind(header: Any, number: int) -> str:
+    """The axis's CTYPE. IRAF calls a spectral axis LINEAR, so that only its unit tells."""
+    kind, unit = (str(header.get(f"{key}{number}", "")).strip() for key in ("CTYPE", "CUNIT"))
+    plain = number > 2 and kind.upper() in ("", "LINEAR")
+    return "WAVE" if plain and unit.lower().startswith(("angstrom", "nm")) else kind.upper()
+
+
 def _wavelengths(header: Any, units: Any, number: int) -> np.ndarray | None:
     from astropy import units as physical
     from astropy.io.fits import Header
     from astropy.wcs import WCS
 
-    kind, length = str(header[f"CTYPE{number}"]).upper(), header[f"NAXIS{number}"]
+    kind, length = _kind(header, number), header[f"NAXIS{number}"]
     if length > MAX_BANDS or not (f"CRVAL{number}" in header or kind.endswith("TAB")):
         return None
     cards = {key: header[key] for key in header if _WCS_CARD.fullmatch(key)}
@@ -62,6 +68,10 @@ def _wavelengths(header: Any, units: Any, number: int) -> np.ndarray | None:
     pixels = np.zeros((length, system.naxis))
     pixels[:, number - 1] = np.arange(length)
     values = system.wcs_pix2world(pixels, 0)[:, number - 1]
+    if is_length and header.get("DC-FLAG") == 1 and not kind[4:]:
+        # IRAF's logarithmic axis lists the logarithms themselves.
+        with np.errstate(over="ignore"):
+            return to_nanometres(10**values, stated or "angstrom")
     if is_length and (unit != stated or not stated):
         return to_nanometres(values, stated)
     quantity = values * system.wcs.cunit[number - 1]

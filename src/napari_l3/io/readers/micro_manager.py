@@ -5,6 +5,7 @@ import logging
 import math
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -120,6 +121,10 @@ def arrange_planes(
             f"In {files[0].parent.name}, some channels or positions lack planes that others have. "
             "Choose files that are alike with variable='img_channel000*'."
         )
+    counted = {"time points": {p[1] for p in places}, "z planes": {p[2] for p in places}}
+    for what, numbers in counted.items():
+        if len({after - before for before, after in pairwise(sorted(numbers))}) > 1:
+            logger.warning("The %s of %s have gaps. Is one missing?", what, files[0].parent.name)
     names = [channels[channel] for channel in sorted(channels)]
     return [places[place] for place in sorted(places)], _lengths(places), names
 

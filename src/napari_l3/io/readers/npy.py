@@ -16,6 +16,9 @@ from napari_l3.io.readers.packing import PACKINGS, UNPACKED_BITS
 from napari_l3.io.readers.stored import Stored
 from napari_l3.io.readers.variables import choose_variable, find_wavelengths
 
+_MOST_BYTES_A_PIXEL = 4
+"""A last axis of bytes this short holds those of one pixel, and is no row."""
+
 
 def read(
     path: Path,
@@ -56,10 +59,13 @@ def read(
 
 def _read_buffer(buffer: BinaryArray, layout: dict[str, Any]) -> Stored:
     """Camera libraries hand out a frame as ``(height, stride)``, or as one run of bytes."""
-    if buffer.dtype.itemsize > 1 and not (layout["packing"] or layout["dtype"]):
+    size, shape = buffer.dtype.itemsize, buffer.shape
+    if size > 1 and not layout["dtype"] and layout["packing"] not in PACKINGS:
         layout["dtype"] = buffer.stored.str
-    if buffer.ndim > 1 and not layout["stride"]:
-        rows, layout["stride"] = buffer.shape[-2], buffer.shape[-1] * buffer.dtype.itemsize
+    if size == 1 and len(shape) > 2 and shape[-1] <= _MOST_BYTES_A_PIXEL:
+        shape = *shape[:-2], shape[-2] * shape[-1]
+    if len(shape) > 1 and layout["stride"] in (None, shape[-1] * size):
+        rows, layout["stride"] = shape[-2], shape[-1] * size
         layout["width"] = layout["width"] or _pixels_in_row(layout)
         height, layout["height"] = layout["height"] or rows, rows
         stored = headerless.read(buffer.path, offset=buffer.offset, **layout)

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
+from napari_l3.io.readers.black_pattern import fit_black, stated_pattern
 from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.limits import MAX_BANDS, check_shape
@@ -76,12 +77,16 @@ def name_axes(labels: Sequence[Any] | None, ndim: int) -> tuple[str, ...] | None
     return tuple(names)
 
 
-def as_series(stored: Stored) -> Stored:
+def as_series(stored: Stored, path: Path) -> Stored:
     """`stored` with its first axis, which was taken for bands, as frames."""
     axes = stored.axes or ()
     facts = {name: value for name, value in stored.facts.items() if name not in _PER_BAND}
-    if np.ndim(facts.get("black_level", 0)) == 1:
-        facts["black_level"] = float(np.mean(facts["black_level"]))
+    for name in ("black_level", "value_scale", "value_offset"):
+        if np.ndim(facts.get(name, 0)) == 1:
+            if np.ptp(facts[name]):
+                message = "The files in %s differ in %s, and the mean stands for all."
+                logger.warning(message, path.name, name.replace("_", " "))
+            facts[name] = float(np.mean(facts[name]))
     return Stored(stored.data, ("file" if "t" in axes else "t", *axes[1:]), facts)
 
 
@@ -108,8 +113,8 @@ def to_frame(
         known = {name: value for name, value in known.items() if name not in _PER_BAND}
     if cube:
         known = _fit_bands(known, path, data.shape[-1])
-    elif "cfa" in given:
-        known = _fit_cfa(known, given["cfa"].bands)
+    else:
+        known, given = _fit_mosaic(known, given, path)
     if not cube and stored.color_marks.get("linear") is False and "linear" not in given:
         # Many libraries put the mark on whatever they save.
         message = "%s is marked as gamma-encoded, but a mosaic is taken as linear. Give linear=."
@@ -216,7 +221,8 @@ def _without_padding_channels(data: Array, *, mosaic: bool) -> Array:
 
 def _picture_facts(data: Array, marks: dict[str, Any]) -> dict[str, Any]:
     if data.shape[-1] != 3:
-        return {}
+        # Opacity that is kept as a band does not change how the colours are encoded.
+        return {"linear": marks["linear"]} if data.shape[-1] == 4 and "linear" in marks else {}
     return {"band_names": ("R", "G", "B"), "linear": data.dtype != np.uint8} | marks
 
 
@@ -242,6 +248,20 @@ def _fit_bands(known: dict[str, Any], path: Path, count: int) -> dict[str, Any]:
     if "band_names" in fitted and "wavelengths" not in known:
         fitted["wavelengths"] = wavelengths_in(fitted["band_names"])
     return fitted
+
+
+def _fit_mosaic(
+    known: dict[str, Any], given: dict[str, Any], path: Path
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The file's facts and the hints, made to agree. Black stays with its sites under any CFA."""
+    black = None if "black_level" in given else stated_pattern(known)
+    if "cfa" in given:
+        fitted = {} if black is None else fit_black(path, black, given["cfa"])
+        return _fit_cfa(known, given["cfa"].bands), given | fitted
+    if black is not None and "cfa" not in known:
+        message = "The black level of %s has a pattern, of which the mean is used. Give read cfa=."
+        logger.warning(message, path.name)
+    return known, given
 
 
 def _fit_cfa(known: dict[str, Any], bands: tuple[str, ...]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.table_curves import find_curves
 from napari_l3.io.readers.table_rows import Row, cell_at, is_label, text_at, wavelength_of
+from napari_l3.io.readers.units import even_step
 from napari_l3.sensor.spectra import Spectra
 
 _X_NAME = re.compile(r"(?<![a-z/])(?:x|nm|wl|wave[a-z]*|lambda|\u03bb)(?![a-z])", re.I)
@@ -76,6 +77,9 @@ def _stacked_rows(rows: list[Row]) -> list[Part]:
         for index, row in enumerate(rows)
         if is_label(row.cells[0]) and all(map(wavelength_of, row.cells[1:3])) and len(row.cells) > 2
     ]
+    first = next((index for index, row in enumerate(rows) if _is_values(row)), None)
+    if not starts and first is not None and _lists_wavelengths(rows[first]):
+        starts = [index for index, row in enumerate(rows) if _lists_wavelengths(row)]
     starts = [start for start in starts if rows[start].texts[0] == rows[starts[0]].texts[0]]
     # A header may state the wavelengths twice, in two units.
     if len(starts) < 2 or min(np.diff(starts)) < 2:
@@ -83,11 +87,25 @@ def _stacked_rows(rows: list[Row]) -> list[Part]:
     return [(_title(rows[max(a - 1, 0) : a]), rows[a:b]) for a, b in pairwise([*starts, len(rows)])]
 
 
+def _lists_wavelengths(row: Row) -> bool:
+    """Whether a corner such as "sample", or an empty one, is followed by a run of nm."""
+    run = [wavelength_of(cell) or 0 for cell in row.cells[1:_WIDEST_START] if cell != ""]
+    if isinstance(row.cells[0], float) or len(run) < 3 or min(run) < _SHORTEST_NM:
+        return False
+    return even_step(run) is not None
+
+
+def _is_set_off(before: Row, row: Row) -> bool:
+    """Whether an empty line lies between two rows that follow each other."""
+    first, second = (int(each.place.rpartition(" ")[2]) for each in (before, row))
+    return second > first + 1
+
+
 def _stacked(rows: list[Row]) -> list[Part]:
     """Curves in columns, with another header or title part of the way down.
 
     A header that only repeats, as on each page of a print, continues its table. So does a remark
-    after which the wavelengths go on.
+    after which the wavelengths go on, unless an empty line makes it a title like the first.
     """
     column = _wavelength_column(rows)
     numeric = [
@@ -116,7 +134,10 @@ def _stacked(rows: list[Row]) -> list[Part]:
         headed = any(_is_header(row, heads, column) for row in fresh)
         # The same header under another title, but for a page's number, starts a table too.
         repeated = len(fresh) < len(between) and not _PAGE.search(_title(fresh))
-        headed |= bool(repeated and titles[-1] and _title(fresh))
+        only_titled = all(sum(map(bool, row.texts)) == 1 for row in heads)
+        retitled = only_titled and _is_set_off(rows[before], rows[before + 1])
+        retitled = retitled and not _PAGE.search(_title(fresh))
+        headed |= bool((repeated or retitled) and titles[-1] and _title(fresh))
         if (
             between
             and (restarts or headed)

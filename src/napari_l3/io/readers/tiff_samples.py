@@ -12,6 +12,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers import micro_manager
 from napari_l3.io.readers.bit_depth import white_level
+from napari_l3.io.readers.black_pattern import BLACK_PATTERN
 from napari_l3.io.readers.color_marks import profile_facts
 from napari_l3.io.readers.dng_opcodes import warn_of_corrections
 from napari_l3.io.readers.dng_tags import (
@@ -30,6 +31,7 @@ logger = logging.getLogger(__name__)
 
 _JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG
 _WAVELETS = COMPRESSION.APERIO_JP2000_YCBC, COMPRESSION.JPEG2000
+_OTHER_SPACES = PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB
 _LUMA = 0.299, 0.587, 0.114
 _EXIF_SRGB = 1
 
@@ -72,19 +74,40 @@ def with_sample_facts(
         facts |= {name: value for name, value in source.items() if value is not None}
     if page.photometric == PHOTOMETRIC.CFA:
         warn_of_corrections(path, page)
-    if page.photometric == PHOTOMETRIC.MINISWHITE and data.dtype.kind != "b" and not file.is_imagej:
-        message = "%s says that 0 is white. Its values are kept, so a larger one may be darker."
-        logger.warning(message, path.name)
+    if not file.is_imagej and data.dtype.kind != "b":
+        _warn_if_not_light(path, page)
     if _holds_chroma(page):
         data = _as_rgb(path, page, data, series.axes.index("S"))
-    return replace(stored, data=data, facts=facts, color_marks=_color_marks(path, page))
+    marks = _color_marks(path, page)
+    # tifffile calls any three planes RGB, so planes need more than that to be a picture.
+    marked = _holds_chroma(page) or (bool(marks) and page.photometric == PHOTOMETRIC.RGB)
+    picture = stored.picture or (marked and "S" in series.axes)
+    return replace(stored, data=data, facts=facts, picture=picture, color_marks=marks)
+
+
+def _warn_if_not_light(path: Path, page: Any) -> None:
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        message = "%s says that 0 is white. Its values are kept, so a larger one may be darker."
+        logger.warning(message, path.name)
+    elif page.photometric == PHOTOMETRIC.PALETTE and not _is_ramp(page.colormap):
+        logger.warning("%s has a palette, which is not applied: its values are indices.", path.name)
+    elif page.photometric in _OTHER_SPACES:
+        message = "%s holds CMYK or Lab, whose values are kept as stored. Save it as RGB."
+        logger.warning(message, path.name)
+
+
+def _is_ramp(palette: np.ndarray | None) -> bool:
+    """Microscopes save intensities with a palette that only tints them."""
+    return palette is None or bool((np.diff(palette.astype(int)) >= 0).all())
 
 
 def _levels(path: Path, page: Any) -> dict[str, Any]:
     """The tags count from the active area, and a plain TIFF is read with its margins."""
     facts = tagged_levels(path, page, tagged_cfa(page))
+    top, left = active_corner(page)
+    if (pattern := facts.get(BLACK_PATTERN)) is not None:
+        facts[BLACK_PATTERN] = np.roll(pattern, (top, left), (0, 1))
     if (cfa := facts["cfa"]) is not None:
-        top, left = active_corner(page)
         facts["cfa"] = cfa.shifted(-top, -left)
         if np.ndim(black := facts.get("black_level", 0)) == 2:
             facts["black_level"] = repeat_pattern(black, cfa.period, (-top, -left))

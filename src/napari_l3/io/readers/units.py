@@ -44,7 +44,10 @@ _UNEVEN = 0.05
 _PLAUSIBLE_NM = 100, 30000
 """From the far ultraviolet to the thermal infrared: under a factor of 1,000, so one unit fits."""
 _IN_NAME = re.compile(
-    r"(?<![\d.])(\d{1,6}(?:\.\d{1,20})?)[ _-]?(nm|[u\u00b5\u03bc]m)(?![a-z])", re.I
+    # The end of "450,5nm" is a fraction, and that of "520-40nm" a filter's width.
+    r"(?<![\d.])(?!(?<=\d{3}[,p_/-])\d{1,2} ?nm)"
+    r"(\d{1,6}(?:\.\d{1,20})?)[ _-]?(nm|[u\u00b5\u03bc]m)(?![a-z])",
+    re.I,
 )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_l3.core.cast import cast
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.io.writers.targets import OutputFormat
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.true_values import has_marker, is_marker, is_scaled, marker_as_nan
@@ -57,6 +57,8 @@ def stored_values(
             (peak or _peak(frame)) < _BYTE_PEAK if floats else image.dtype.itemsize == 1
         )
         stored = np.dtype(np.uint8 if narrow else np.uint16)
+        if not floats and not rescale and not np.can_cast(image.dtype, stored):
+            _warn_of_clipping(frame, stored)
     gain = 1.0
     if rescale and stored.kind != "f":
         top = np.iinfo(stored).max
@@ -113,9 +115,19 @@ def _peak(frame: Mosaic | Cube) -> float:
     """The white level, or else the largest value: of a lazy image, in a sample."""
     if frame.white_level is not None:
         return frame.white_level
+    values = _sample(frame)
+    return float(np.max(values, where=np.isfinite(values), initial=0))
+
+
+def _warn_of_clipping(frame: Mosaic | Cube, stored: np.dtype) -> None:
+    values, top = _sample(frame), np.iinfo(stored).max
+    if (values < 0).any() or (values > top).any():
+        warn(f"This PNG holds values from 0 to {top}, and others are clipped. Write .tif for all.")
+
+
+def _sample(frame: Mosaic | Cube) -> np.ndarray:
+    """The values, with NaN for missing ones; of a lazy image, some."""
     values = frame.data
     if not isinstance(values, np.ndarray) or isinstance(values, np.memmap):
         values = sample_crops(values, cube=isinstance(frame, Cube), side=48)
-    if has_marker(frame):
-        values = marker_as_nan(values, frame.no_data)
-    return float(np.max(values, where=np.isfinite(values), initial=0))
+    return marker_as_nan(values, frame.no_data) if has_marker(frame) else values
