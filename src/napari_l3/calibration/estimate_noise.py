@@ -53,7 +53,12 @@ def estimate_noise(
     """
     mosaics = [named_mosaic(each, cfa) for each in open_frames(frame)]
     if dark is None:
-        estimate = Survey(mosaics[0]).estimate
+        survey = Survey(mosaics[0])
+        estimate = survey.estimate
+        if estimate is None and not np.isfinite(survey.crops).all():
+            raise L3Error(
+                "The frame has too few finite pixels to show its noise. Give one with fewer NaN."
+            )
         if estimate is None:
             raise L3Error("The frame is too small to show its noise. Give 64 x 64 pixels or more.")
         return estimate.noise

@@ -1,5 +1,6 @@
 """Estimating a sensor's noise from what it recorded."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def noise_from_crops(crops: np.ndarray, cfa: CFA) -> NoiseEstimate | None:
     a line is fitted to it. Calmness is judged in the other directions, so it biases nothing.
     """
     patches, bands = _patches(crops, cfa)
+    _fill_lone_gaps(patches, bands)
     patches = _unclipped(patches[np.isfinite(patches).all(axis=1)])
     if len(patches) < _FEWEST_PATCHES:
         return None
@@ -121,6 +123,23 @@ def fit_noise(levels: np.ndarray, variances: np.ndarray) -> NoiseModel:
         fitted = terms @ line + 1e-3 * variances.mean()
         weights = 1 / fitted / np.hypot(1, np.maximum(variances / fitted - 1, 0) / 0.15)
     return NoiseModel(float(np.sqrt(line[0])), float(line[1]))
+
+
+def _fill_lone_gaps(patches: np.ndarray, bands: np.ndarray) -> None:
+    """Give a patch's only missing sample the mean of the nearest ones of its band.
+
+    Dropping the patch would move all later ones to the other half, which in a small image
+    changes the estimate entirely.
+    """
+    missing = ~np.isfinite(patches)
+    rows, samples = np.nonzero(missing & (missing.sum(axis=1, keepdims=True) == 1))
+    y, x = np.divmod(np.arange(len(bands)), math.isqrt(len(bands)))
+    for sample in np.unique(samples):
+        distances = np.where(bands == bands[sample], np.hypot(y - y[sample], x - x[sample]), np.inf)
+        distances[sample] = np.inf
+        if np.isfinite(nearest := distances.min()):
+            holed = rows[samples == sample]
+            patches[holed, sample] = patches[holed][:, distances == nearest].mean(axis=1)
 
 
 def _patches(crops: np.ndarray, cfa: CFA) -> tuple[np.ndarray, np.ndarray]:
