@@ -81,3 +81,13 @@ def test_a_clipped_band_does_not_disturb_the_others(photo):
     trusted = l3.demosaic(BAYER.sample(cube), BAYER, noise=None)
     np.testing.assert_allclose(stuck[..., 1], 1023, rtol=1e-4)
     assert np.abs(stuck - cube).mean() < np.abs(trusted - cube).mean()
+
+
+def test_a_flat_field_does_not_darken_a_picture_with_highlights():
+    shading = np.tile(np.linspace(0.5, 1.5, 64), (64, 1))
+    light = np.full((64, 64), 2000.0)
+    shaded = light * shading
+    light[:16] = shaded[:16] = 4095
+    frames = (l3.Mosaic(each, "RGGB", white_level=4095) for each in (light, shaded))
+    plain, evened = next(frames), l3.correct(next(frames), flat=2000 * shading)
+    np.testing.assert_allclose(l3.render(evened)[32:], l3.render(plain)[32:], atol=0.02)

@@ -39,3 +39,20 @@ def test_error_bars_count_noise_that_is_too_faint_to_remove(noise, tmp_path):
     assert np.median(l3.load(tmp_path / "a.l3").standard_error(mosaic)) == pytest.approx(
         10, rel=0.2
     )
+
+
+@pytest.mark.parametrize("cfa", ["mono", "RGGB"])
+def test_a_missing_sample_barely_moves_the_estimate_of_a_small_frame(cfa, photo, rng):
+    scene = photo[:64, :64, : len(l3.CFA.parse(cfa).bands)] * 1000
+    frame = l3.CFA.parse(cfa).sample(scene) + rng.normal(0, 20, (64, 64))
+    whole = l3.estimate_noise(frame, cfa).variance(frame.mean())
+    for place in (0, 0), (20, 21), (43, 7):
+        holed = frame.copy()
+        holed[place] = np.nan
+        found = l3.estimate_noise(holed, cfa).variance(frame.mean())
+        assert found == pytest.approx(whole, rel=0.1)
+
+
+def test_a_frame_of_nan_is_not_called_small():
+    with pytest.raises(l3.L3Error, match="finite"):
+        l3.estimate_noise(np.full((128, 128), np.nan), BAYER)

@@ -8,6 +8,7 @@ from scipy import ndimage
 from napari_l3.core.arrays import Array, Result
 from napari_l3.sensor.cfa import CFA, repeat_pattern
 from napari_l3.sensor.frames import Mosaic, as_mosaic
+from napari_l3.sensor.pending_corrections import warn_if_uncorrected
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 
@@ -40,6 +41,7 @@ def bilinear(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Result:
     [7.0, 4.0, 2.0]
     """
     mosaic = as_mosaic(frame, cfa)
+    warn_if_uncorrected(mosaic)
     return map_tiles(baseline_operation(mosaic, panchromatic=False), mosaic.data)
 
 
@@ -71,6 +73,7 @@ def panchromatic(frame: Mosaic | Array, cfa: CFA | str | None = None) -> Result:
     [8.0, 4.0, 2.0]
     """
     mosaic = as_mosaic(frame, cfa)
+    warn_if_uncorrected(mosaic)
     return map_tiles(baseline_operation(mosaic, panchromatic=True), mosaic.data)
 
 

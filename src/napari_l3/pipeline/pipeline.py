@@ -10,14 +10,14 @@ import numpy as np
 from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.atomic import PathLike
-from napari_l3.core.errors import L3Error, warn
+from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent
 from napari_l3.pipeline.file import write_pipeline
 from napari_l3.pipeline.model import Conditions, Model
 from napari_l3.sensor.cfa import CFA, find_shift, repeat_pattern
 from napari_l3.sensor.frames import CLIP_MARGIN, Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
-from napari_l3.sensor.pending_corrections import has_pending_corrections
+from napari_l3.sensor.pending_corrections import warn_if_uncorrected
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import Window
@@ -121,11 +121,7 @@ class Pipeline:
         [8.0, 4.0, 2.0]
         """
         bound = bind(self, mosaic)
-        if has_pending_corrections(bound.mosaic):
-            warn(
-                "This frame has gain maps or an uneven black level, which a pipeline does not "
-                "apply. Pass it through l3.correct first."
-            )
+        warn_if_uncorrected(bound.mosaic)
         return map_tiles(bound.values(), bound.mosaic.data, workers=workers, progress=progress)
 
     def classes(self, mosaic: Mosaic | Array) -> Result:

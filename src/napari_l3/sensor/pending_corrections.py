@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.core.errors import warn
 from napari_l3.sensor.cfa import repeat_pattern, shortest_period
 from napari_l3.sensor.frames import Cube, Mosaic
 
@@ -24,3 +25,12 @@ def has_pending_corrections(mosaic: Mosaic) -> bool:
     height, width = shortest_period(mosaic.require_cfa().pattern).shape
     repeated = repeat_pattern(black[:height, :width], black.shape, (0, 0))
     return bool(listed_corrections(mosaic)) or not np.array_equal(black, repeated)
+
+
+def warn_if_uncorrected(mosaic: Mosaic) -> None:
+    """For a call that takes the samples as they are."""
+    if has_pending_corrections(mosaic):
+        warn(
+            "This frame has gain maps or an uneven black level, which this call may not apply. "
+            "Pass it through l3.correct first."
+        )

@@ -225,10 +225,12 @@ def test_a_pipeline_says_what_it_does_not_apply(samples, rng, tmp_path):
     pipeline = l3.baselines.regularized_pipeline(BAYER)
     for extra in {"tags": [side_gain_map(2)]}, {"black": rng.integers(50, 90, (4, 4))}:
         frame = l3.read(write_dng(tmp_path / "a.dng", samples, BAYER, **extra))
-        with pytest.warns(UserWarning, match="l3.correct"):
-            pipeline.apply(frame)
+        for call in pipeline.apply, l3.baselines.bilinear:
+            with pytest.warns(UserWarning, match="l3.correct"):
+                call(frame)
         with warnings.catch_warnings(action="error"):
             pipeline.apply(l3.correct(frame))
+            l3.demosaic(frame, noise=None)
 
 
 @pytest.mark.parametrize("period", [(2, 2), (4, 4), (3, 1)])

@@ -21,6 +21,7 @@ from napari_l3.restoration.aberration.zones import zoned_operation
 from napari_l3.sensor.band_names import curves_for
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
+from napari_l3.sensor.pending_corrections import warn_if_uncorrected
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
@@ -102,6 +103,7 @@ def correct_aberration(
     if not isinstance(method, JointSolver):
         check_choice("method", method, ("auto", *METHODS))
     mosaic, basis = as_mosaic(frame, cfa), None
+    warn_if_uncorrected(mosaic)
     cfa = mosaic.require_cfa()
     if method == "auto":
         zoned = sensitivities is None and len(cfa.bands) <= _MOST_BANDS_FOR_ZONES

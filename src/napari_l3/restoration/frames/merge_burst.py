@@ -36,6 +36,7 @@ from napari_l3.restoration.neighborhoods import (
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.sensor.pending_corrections import warn_if_uncorrected
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.training.choose_pipeline import pipeline_for
@@ -126,6 +127,7 @@ def merge_burst(
     check_number("blur", blur, 0, 4)
     stack = Stack.of(frames, cfa)
     first, layout = as_mosaic(stack.first), stack.layout
+    warn_if_uncorrected(first)
     check_number("reference", reference, 0, layout.count - 1, whole=True)
     if shifts is None:
         shifts = measure_shifts(stack, reference, stage(progress, 0, 0.1))
