@@ -39,6 +39,15 @@ def test_a_short_exposure_repairs_a_long_one(white, photo):
         np.testing.assert_allclose(lazy.compute(), result, atol=1e-3)
 
 
+@pytest.mark.parametrize("side", [64, 96])
+def test_a_radius_far_beyond_the_blur_does_no_harm_on_a_small_image(side):
+    rng = np.random.default_rng(1)
+    scene = rng.uniform(50, 150, (side // 8, side // 8, 3)).repeat(8, 0).repeat(8, 1)
+    long, short = ndimage.uniform_filter1d(scene, 5, 1), rng.normal(scene, 8)
+    errors = [l3.metrics.rmse(scene, each) for each in (deblur_pair(long, short, 8), long, short)]
+    assert errors[0] < 0.8 * min(errors[1:])
+
+
 def test_bad_input():
     flat = np.ones((64, 64, 3))
     for call, message in [

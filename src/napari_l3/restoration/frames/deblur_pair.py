@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import linalg, optimize, signal
+from scipy import linalg, ndimage, optimize, signal
 
 from napari_l3.core.arrays import Array, Result
 from napari_l3.core.errors import L3Error
@@ -30,8 +30,9 @@ from napari_l3.tiling.tiles import map_tiles
 
 _EQUATIONS = 40_000
 """Pixels from which the blur is fitted: many for each tap, yet bounded in time."""
-_FAINT = 0.02
-"""Of the largest tap. Fainter ones are mostly noise, and are dropped."""
+_FAINT = 0.02, 0.04, 0.08, 0.16, 0.32
+"""Shares of the largest tap, below which taps may be noise. The fewer the pixels, the higher the
+noise reaches, so each is tried."""
 _NOISE_LEFT = 0.3
 """The share of the short frame's noise variance that its denoised version is still wrong by."""
 _LEAST_DAMPING = 0.003
@@ -137,9 +138,26 @@ def estimate_blur(blurred: np.ndarray, sharp: np.ndarray, radius: int) -> np.nda
         factor = linalg.cholesky(products / scale + 1e-3 * np.eye(side**2))
         taps = optimize.nnls(factor, linalg.solve_triangular(factor, targets / scale, trans="T"))[0]
         if taps.any():
-            taps[taps < _FAINT * taps.max()] = 0
-            return (taps / taps.sum()).reshape(side, side)[::-1, ::-1].astype(np.float32)
+            return _without_noise(taps.reshape(side, side)[::-1, ::-1], blurred, sharp)
     raise L3Error("The frames share no detail that shows the blur. Give two frames of one scene.")
+
+
+def _without_noise(taps: np.ndarray, blurred: np.ndarray, sharp: np.ndarray) -> np.ndarray:
+    """`taps` with a sum of 1, less the faint ones whose loss best turns `sharp` into `blurred`.
+
+    Stray taps hardly change the gradients that were fitted, but together they add a wide haze.
+    """
+    radius, unknown = len(taps) // 2, ~np.isfinite(sharp)
+    seen = blurred[:, radius:-radius, radius:-radius]
+    spoilt = ndimage.maximum_filter(unknown, (1, *taps.shape))[:, radius:-radius, radius:-radius]
+    used, sharp = np.isfinite(seen) & ~spoilt, np.where(unknown, 0, sharp)
+
+    def misfit(blur: np.ndarray) -> float:
+        predicted = signal.fftconvolve(sharp, blur[None], mode="valid", axes=(1, 2))
+        return float(np.square(seen - predicted)[used].sum())
+
+    kept = (np.where(taps < share * taps.max(), 0, taps) for share in _FAINT)
+    return min((each / each.sum() for each in kept), key=misfit).astype(np.float32)
 
 
 def _inverse(blur: np.ndarray, damping: float) -> np.ndarray:
