@@ -143,3 +143,13 @@ def test_a_known_container_is_never_offered_as_bare_samples(start, words, tmp_pa
     assert words in str(problem)
     assert not isinstance(problem, l3.HintNeeded)
     assert l3.read(path, width=640, height=480).data[0, :4].tobytes() == start[:4]
+
+
+def test_an_avi_whose_frames_are_longer_than_their_size(rng, tmp_path, caplog):
+    rows = rng.integers(0, 256, (3, 10, 64), np.uint8)
+    for width in 40, 50:
+        path = write_avi(tmp_path / "a", as_bytes(rows), width, 10, b"Y800", 8)
+        assert_reads_as(path, rows[..., :width])
+    assert not caplog.text
+    l3.read(write_avi(tmp_path / "a", as_bytes(rows), 32, 10, b"Y800", 8))
+    assert "320 bytes more" in caplog.text

@@ -22,6 +22,8 @@ _BITMAP = struct.Struct("<4x2i2xH4s20x")
 _LONGEST_FORMAT = _BITMAP.size + 4 * 256
 _BITMAP_CODES = b"\0\0\0\0", b"DIB ", b"RGB ", b"RAW "
 _BITMAP_CHANNELS = {8: "Y", 24: "BGR", 32: "BGRX"}
+_ROW_ALIGNMENTS = 4, 8, 16, 32, 64
+"""Bitmaps pad their rows to 4 bytes. Some programs pad to more, and some not at all."""
 _PHASES = "RGGB", "GRBG", "GBRG", "BGGR"
 _SINGLE_PLANES: dict[bytes, tuple[str, str | None]] = {
     **dict.fromkeys((b"Y800", b"Y8  ", b"Y8\0\0", b"GREY", b"BY8 "), ("u1", None)),
@@ -54,18 +56,30 @@ def read(path: Path, *, frames: int | None = None) -> Stored:
     starts = [start for start, length in places if length]
     if dropped := len(places) - len(starts):
         logger.warning("%d frames of %s were dropped as it was recorded.", dropped, path.name)
-    if (
-        shortest := min((length for _, length in places if length), default=0)
-    ) < layout.frame_bytes:
-        raise ValueError(f"a frame has {shortest} bytes in place of {layout.frame_bytes}")
-    # Bitmaps pad their rows to 4 bytes, but not every program does.
-    if shortest >= layout.height * (padded := -(-layout.row_bytes // 4) * 4):
-        layout = replace(layout, stride=padded)
+    shortest = min((length for _, length in places if length), default=0)
+    layout = _with_stride(path, layout, shortest)
     facts = {
         "cfa": phase and CFA.parse(phase),
         "time_step": scale / rate if scale and rate and not dropped else None,
     }
     return video_frames(path, starts, layout, facts)
+
+
+def _with_stride(path: Path, layout: FrameLayout, length: int) -> FrameLayout:
+    """`layout` with the padding of rows that a frame of `length` bytes shows."""
+    if length < layout.frame_bytes:
+        raise ValueError(f"a frame has {length} bytes in place of {layout.frame_bytes}")
+    strides = [-(-layout.row_bytes // step) * step for step in _ROW_ALIGNMENTS]
+    stride, rest = divmod(length, layout.height)
+    # Rows twice as long may as well hold samples twice as wide.
+    if not rest and stride in strides and stride != 2 * layout.row_bytes:
+        return replace(layout, stride=stride)
+    if length >= layout.height * strides[0]:
+        layout = replace(layout, stride=strides[0])
+    if (spare := length - layout.frame_bytes) >= layout.height:
+        message = "Each frame of %s has %d bytes more than its size needs. Check the picture."
+        logger.warning(message, path.name, spare)
+    return layout
 
 
 def _chunks(stream: IO[bytes], size: int) -> Iterator[tuple[bytes, int, int]]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from napari_l3.io.readers.binary import BinaryArray
 from napari_l3.io.readers.bit_depth import white_level
-from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.limits import check_shape
 from napari_l3.io.readers.stored import Stored
+from napari_l3.io.readers.video import count_frames
 from napari_l3.sensor.cfa import CFA
 
 _HEADER = struct.Struct("<18x6i136x")
@@ -29,14 +29,8 @@ def read(path: Path, *, byte_order: str | None = None, frames: int | None = None
         raise ValueError(f"its header gives colour {color} and {depth} bits")
     check_shape(path, (height, width))
     planes, size = 3 if color in (_RGB, _BGR) else 1, -(-depth // 8)
-    frame_bytes, held = height * width * planes * size, path.stat().st_size
-    count, whole = frames or count, (held - _HEADER.size) // frame_bytes
-    if not 0 < count <= whole:
-        raise HintNeeded(
-            f"{path.name} holds {held} bytes, or {whole} whole frames, but {count} frames take "
-            f"{_HEADER.size + count * frame_bytes}. The recording may have been cut short.",
-            [{"frames": whole}] * (whole > 0),
-        )
+    whole = (path.stat().st_size - _HEADER.size) // (height * width * planes * size)
+    count = count_frames(path, count, whole, frames)
     readings = {
         name: BinaryArray(path, (count, height, width, planes), f"{mark}u{size}", _HEADER.size)
         for name, mark in (("little", "<"), ("big", ">"))
