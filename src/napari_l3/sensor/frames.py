@@ -142,12 +142,14 @@ class Frame:
         ----------
         data : array
             Values that lie where this frame's do. A mosaic whose values gain a last axis of its
-            bands, as from `demosaic`, becomes a cube.
+            bands, as from `demosaic`, becomes a cube. The CFA, pixel size and position do not
+            follow a crop or a stride: for those, select in `to_xarray`.
         black_removed : bool, optional
             Whether `data` counts from the black level, as every result of this library does. The
             new frame then has no black level, and its white level is that much lower. By default
             that holds only where a mosaic becomes a cube, and values that say otherwise give a
-            warning.
+            warning, unless they or the frame are lazy. Pass True for a denoised or corrected
+            frame, or its black level will be subtracted a second time.
 
         Returns
         -------
@@ -160,6 +162,8 @@ class Frame:
         >>> cube = frame.with_data(l3.demosaic(frame))
         >>> cube.band_names, cube.pixel_size, cube.black_level
         (('R', 'G', 'B'), (2.0, 2.0), None)
+        >>> print(frame.with_data(frame.data - 64, black_removed=True).black_level)
+        None
         """
         frame = cast("Mosaic | Cube", self)
         data = as_image(
