@@ -26,8 +26,17 @@ from napari_l3.sensor.srgb import encode_srgb
 
 BAYER, XTRANS = l3.CFA.parse("RGGB"), l3.CFA.parse("xtrans")
 NOISE = l3.NoiseModel(10 / 255)
-SLOW = {"L3 best": 1000, "Malvar 2004": 1000, "Menon 2007": 1000, "demosaicnet": 100}
+SLOW = {
+    "L3 best": 1000,
+    "Malvar 2004": 1000,
+    "Menon 2007": 1000,
+    "LibRaw AAHD": 1000,
+    "LibRaw Markesteijn": 1000,
+    "demosaicnet": 100,
+}
 """Slow methods are timed on only this many rows of the large mosaic."""
+CLEAN_ONLY = "RawTherapee RCD", "demosaicnet"
+"""These take seconds for each photo, and are scored on Kodak and McMaster alone."""
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "quality-speed.png"
 
 
@@ -81,36 +90,44 @@ def linear(name, prepare, cfa, photo):
     return encode_srgb(prepare(peers.to_sixteen_bits(balanced), cfa)() / peers.WHITE)
 
 
-def table(cfa):
+def scores(cfa):
+    """The names of the columns, and each method's row."""
     kodak, mcmaster, histology = map(datasets.photos, ("kodak", "mcmaster", "histology"))
     columns = {"Kodak": (kodak, encoded), "McMaster": (mcmaster, encoded)}
     if cfa == BAYER:
         columns |= {"Histology": (histology, encoded), "Linear Kodak": (kodak, linear)}
         columns["Noisy Kodak"] = kodak, partial(encoded, noise=NOISE)
         columns["Noisy McMaster"] = mcmaster, partial(encoded, noise=NOISE)
-    large, rows, works = datasets.large_mosaic(cfa), {}, {}
-    print("| Method |", " | ".join(columns), "| Mpx/s |")
+    rows = {}
     for name, prepare in (OURS | METHODS[cfa] | BASELINES).items():
-        scores = [
+        rows[name] = [
             datasets.mean_psnr(photos, (run(name, prepare, cfa, photo) for photo in photos))
-            for photos, run in columns.values()
+            for photos, run in list(columns.values())[: 2 if name in CLEAN_ONLY else None]
         ]
-        rows[name], works[name] = scores, prepare(large[: SLOW.get(name)], cfa)
-    # In turns, so that a slow spell of the machine hits all alike. Slow methods run less often.
-    works |= {
-        f"{name} overhead": work.overhead
-        for name, work in works.items()
-        if hasattr(work, "overhead")
-    }
-    times = {name: [] for name in works}
+        rows[name] += [np.nan] * (len(columns) - len(rows[name]))
+    return list(columns), rows
+
+
+def megapixels_a_second(cfa):
+    """In turns, so that a slow spell of the machine hits all alike. Slow methods run less often."""
+    large, methods = datasets.large_mosaic(cfa), OURS | METHODS[cfa] | BASELINES
+    works = {name: prepare(large[: SLOW.get(name)], cfa) for name, prepare in methods.items()}
+    overheads = {(name, "less"): w.overhead for name, w in works.items() if hasattr(w, "overhead")}
+    times = {name: [] for name in works | overheads}
     for turn in range(4):
-        for name, work in works.items():
+        for name, work in (works | overheads).items():
             if turn < 2 or min(times[name]) < 2.5:
                 times[name].append(best_seconds(getattr(work, "timed", work), 1))
-    for name, scores in rows.items():
-        seconds = min(times[name]) - min(times.get(f"{name} overhead", [0]))
-        rows[name] = scores[0], large[: SLOW.get(name)].size / seconds / 1e6
-        print(f"| {name} |", *(f"{each:.2f} |" for each in scores), f"{rows[name][1]:.3g} |")
+    seconds = {name: min(times[name]) - min(times.get((name, "less"), [0])) for name in works}
+    return {name: large[: SLOW.get(name)].size / seconds[name] / 1e6 for name in works}
+
+
+def table(cfa):
+    (columns, rows), speeds = scores(cfa), megapixels_a_second(cfa)
+    print("| Method |", " | ".join(columns), "| Mpx/s |")
+    for name, row in rows.items():
+        print(f"| {name} |", *(f"{each:.2f} |" for each in row), f"{speeds[name]:.3g} |")
+        rows[name] = row[0], speeds[name]
     if cfa == BAYER:
         peak = peak_multiply_adds()
         for name in OURS:

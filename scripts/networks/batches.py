@@ -31,7 +31,7 @@ class Batch:
 
     `target` is what the loss compares with, under `weight`. It differs from `truth` where no
     filter could know better, and then holds a plain interpolation, which conserves flux. `rare`
-    marks the one-band objects, and `ghost` averages the other bands there.
+    marks the one-band objects, and `probe` averages over small objects or their ghosts.
     `arrange` lays bands out as `network` gives them.
     """
 
@@ -72,7 +72,7 @@ class Batch:
         ]
 
     def __getattr__(self, name):
-        """`target`, `truth`, `weight`, `rare` and `ghost`, laid out as by `inside`."""
+        """`target`, `truth`, `weight`, `rare` and `probe`, laid out as by `inside`."""
         crops = [self._arrange(crop[name])[:, self._inside, self._inside] for crop in self._crops]
         setattr(self, name, planes := torch.from_numpy(np.stack(crops, 1, dtype=np.float32)))
         return planes
@@ -110,21 +110,21 @@ def record(scenes, scene, pattern, spread, *, objects=0.2, exact_objects=False, 
     weight, rare = np.broadcast_to(1 / gains, scene.shape), np.zeros(scene.shape, bool)
     truth = target = scene = scene * gains
     own = np.zeros((side, side), np.float32)
-    ghost = np.zeros_like(scene)
+    stars = np.median(scene[::5, ::5, 0]) < 1.001 * scene[..., 0].min()
+    probe = (scene / scene.min(axis=(0, 1)) - 1) / gains if stars else np.zeros_like(scene)
     if with_objects := scenes.chance(objects):
         added = scenes.one_band_objects(scene)
         truth, rare = scene + added, np.abs(added) > 0.25 * scene
         near = blurred(rare.any(axis=-1, keepdims=True).astype(np.float32), 1.5)
         weight = weight * (1 + 1.5 * np.minimum(2 * near, 1))
-        ghost = added.sum(axis=-1, keepdims=True) - added
-        ghost /= np.abs(ghost).sum() + 1e-9
+        probe = added if scenes.chance(0.25) else added.sum(axis=-1, keepdims=True) - added
         if exact_objects:
             target = truth
         else:
             own += added.take(sites)
     clean = truth.take(sites)
     noise, left, kind = np.zeros(2), np.zeros(2), scenes.rng.random()
-    if with_objects or np.median(scene[::5, ::5, 0]) == scene[..., 0].min():
+    if with_objects or stars:
         kind *= 0.55  # Small objects, and stars on an even sky, are mostly seen in noise.
     if kind < 0.25:
         noise = _noise_model(scenes, 0.015, 0.8)
@@ -148,7 +148,8 @@ def record(scenes, scene, pattern, spread, *, objects=0.2, exact_objects=False, 
     return {
         "mosaic": mosaic, "clipped": clipped, "linear": linear,
         "noise_read": noise[0], "noise_gain": noise[1], "left_read": left[0], "left_gain": left[1],
-        "target": target, "truth": truth, "weight": weight, "rare": rare, "ghost": ghost,
+        "target": target, "truth": truth, "weight": weight, "rare": rare,
+        "probe": probe / (np.abs(probe).sum() + 1e-9),
     }  # fmt: skip
 
 
@@ -206,9 +207,9 @@ def _relative_bands(network):
 
 def _snapshot_scene(scenes, pattern):
     bands, kind = pattern.size, scenes.rng.random()
-    if kind < 0.04:
+    if scenes.chance(0.15 if bands <= 4 else 0.04):
         return scenes.stars(bands)
-    if kind < 0.06:
+    if kind < 0.03:
         return scenes.unrelated(bands)
     if kind < (0.55 if bands <= 4 else 0.12):
         return scenes.fluorescent(bands)
@@ -268,7 +269,7 @@ def _encoded_photo(scenes, cfa):
     mosaic = cfa.sample(photo) + (scenes.normal(SIDE, SIDE) * sigma if sigma else 0)
     return dict.fromkeys(("clipped", "linear", "noise_gain", "left_read", "left_gain"), 0) | {
         "mosaic": mosaic, "noise_read": sigma, "target": photo, "truth": photo,
-        "weight": np.full_like(photo, 2.2), "rare": 0 * photo, "ghost": 0 * photo,
+        "weight": np.full_like(photo, 2.2), "rare": 0 * photo, "probe": 0 * photo,
     }  # fmt: skip
 
 

@@ -14,12 +14,12 @@ RATE = 0.004
 DECAY = 0.06
 ERROR_FLOOR = 1e-4
 """A crop's squared error below this share of its squared level is not worth lowering."""
-GHOST_WEIGHT = 3
-"""A ghost is small beside the other errors, but it has the same sign in every object."""
+PROBE_WEIGHT = 3
+"""Ghosts and lost flux are small beside other errors, but have the same sign in every object."""
 BIAS_WEIGHT = 15
 """Likewise a band's mean error, which no averaging over a region removes."""
-COVERAGE = 0.955
-RARE_WEIGHT = 12
+COVERAGE = 0.945
+RARE_WEIGHT = 20
 """How much more a one-band object's pixels count for the error bars."""
 
 
@@ -88,10 +88,10 @@ class Student:
         bands = batch.inside(result.bands)
         errors = bands - batch.target
         squares = (errors * batch.weight).square().mean((0, 2, 3))
-        ghosts = (errors * batch.ghost).sum((0, 2, 3)).square()
+        probed = (errors * batch.probe).sum((0, 2, 3)).square()
         biases = (errors * batch.weight).mean((2, 3)).square().mean(0)
         # With the logarithm each crop counts by its PSNR, however hard it is.
-        loss = (squares + GHOST_WEIGHT * ghosts + BIAS_WEIGHT * biases + ERROR_FLOOR).log().mean()
+        loss = (squares + PROBE_WEIGHT * probed + BIAS_WEIGHT * biases + ERROR_FLOOR).log().mean()
         total = loss
         if bars_rate:
             variances = batch.inside(batch.network.variances(engine, batch.samples, result))
