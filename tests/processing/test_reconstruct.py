@@ -35,7 +35,7 @@ def test_corrections_are_applied_and_recorded(frame, rng):
 
 
 def test_lazy_data_stays_lazy(frame):
-    lazy = l3.reconstruct(frame.with_data(da.from_array(frame.data, 50))).data
+    lazy = l3.reconstruct(frame.with_data(da.from_array(frame.data, 50), black_removed=False)).data
     np.testing.assert_array_equal(lazy.compute(), l3.reconstruct(frame).data)
 
 
@@ -70,3 +70,10 @@ def test_progress_may_be_none_but_no_other_value(frame):
     np.testing.assert_array_equal(l3.demosaic(frame, progress=None), l3.demosaic(frame))
     with pytest.raises(l3.L3Error, match="Give a function"):
         l3.demosaic(frame, progress=True)
+
+
+def test_values_that_the_facts_may_not_fit_give_a_warning(frame):
+    with pytest.warns(UserWarning, match="Lazy values"):
+        frame.with_data(da.from_array(frame.data - 200))
+    with pytest.warns(UserWarning, match="95 x 127 pixels"):
+        frame.with_data(frame.data[1:, 1:])

@@ -11,9 +11,10 @@ import numpy as np
 
 from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array, LazyArray, Result, as_image
-from napari_l3.core.errors import L3Error, warn
+from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA, find_shift
+from napari_l3.sensor.doubts import doubt_black, doubt_size
 from napari_l3.sensor.fact_checks import as_names, checked_facts
 from napari_l3.sensor.mosaic_record import without_sample_noise
 from napari_l3.sensor.xarrays.from_xarray import frame_arguments
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
 CLIP_MARGIN = 0.995
 """Sensors stop a little short of their nominal white level."""
 
-_BLACK_TOLERANCE = 0.25
-"""A share of the black level: more than denoising moves a mean, and less than most edits do."""
 
 PLACE_FACTS = (
     *("orientation", "pixel_aspect", "pixel_size", "axes"),
@@ -143,12 +142,12 @@ class Frame:
         data : array
             Values that lie where this frame's do. A mosaic whose values gain a last axis of its
             bands, as from `demosaic`, becomes a cube. The CFA, pixel size and position do not
-            follow a crop or a stride: for those, select in `to_xarray`.
+            follow a crop or a stride, so fewer pixels give a warning: select in `to_xarray`.
         black_removed : bool, optional
             Whether `data` counts from the black level, as every result of this library does. The
             new frame then has no black level, and its white level is that much lower. By default
             that holds only where a mosaic becomes a cube, and values that say otherwise give a
-            warning, unless they or the frame are lazy. Pass True for a denoised or corrected
+            warning, as do lazy ones, which cannot be checked. Pass True for a denoised or corrected
             frame, or its black level will be subtracted a second time.
 
         Returns
@@ -172,9 +171,11 @@ class Frame:
         cfa, shape = frame.cfa, tuple(data.shape)
         banded = cfa is not None and len(shape) > 2 and shape[-1] == len(cfa.bands)
         banded = banded and shape[-2:] != tuple(frame.data.shape[-2:])
+        cube = isinstance(frame, Cube)
+        doubt_size(frame.data.shape[-2 - cube :][:2], shape[-2 - (cube or banded) :][:2])
         if black_removed is None:
             black_removed = banded
-            _doubt_black(frame, data, black_removed)
+            doubt_black(frame.data, frame.black_level, data, cfa if banded else None)
         facts = _facts_of(frame)
         facts["metadata"] = without_sample_noise(frame.metadata)
         if black_removed:
@@ -432,26 +433,3 @@ def cube_from(frame: Frame, data: Array, **facts: Any) -> Cube:
 
 def _facts_of(frame: Frame) -> dict[str, Any]:
     return {each.name: getattr(frame, each.name) for each in fields(Frame)[1:]}
-
-
-def _doubt_black(frame: Frame, data: Array, removed: bool) -> None:
-    """Warn if the mean of `data` says the opposite of `removed`. Lazy data is not read."""
-    old = frame.data
-    black = float(np.mean(0 if frame.black_level is None else frame.black_level))
-    if not (black and isinstance(data, np.ndarray) and isinstance(old, np.ndarray)):
-        return
-    cfa = getattr(frame, "cfa", None)
-    if cfa is not None and data.shape[:-1] == old.shape:
-        data = cfa.sample(data)
-    if data.shape != old.shape:
-        return
-    # A few million values settle it, and the step is prime so that it meets every band.
-    every = slice(None, None, 101 if old.size > 1 << 22 else 1)
-    with np.errstate(invalid="ignore"):
-        drops = np.subtract(old.flat[every], data.flat[every], dtype=float)
-    drops = drops[np.isfinite(drops)]
-    if drops.size and abs(drops.mean() / black - (not removed)) < _BLACK_TOLERANCE:
-        warn(
-            f"The new values seem to have {'kept' if removed else 'lost'} the black level of "
-            f"{black:g}. Say so with with_data(..., black_removed={not removed})."
-        )
