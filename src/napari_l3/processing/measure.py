@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from napari_l3.calibration.correct import correct_frame
 from napari_l3.calibration.per_band import with_arithmetic
 from napari_l3.calibration.suggest_cfa import named_mosaic, suggest_cfa
 from napari_l3.core.arrays import Array, as_image
@@ -15,6 +16,7 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.mosaic_record import MosaicRecord, find_mosaic_record
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
+from napari_l3.sensor.pending_corrections import has_pending_corrections, listed_corrections
 from napari_l3.tiling.regions import as_computed
 from napari_l3.tiling.threads import count_workers, map_threads
 
@@ -40,7 +42,7 @@ def measure(
         errors count only the samples behind its pixels. In any other cube, the pixels count as
         independent. An array is a cube if its last axis follows the axes of `labels`. A mosaic
         that was read with a calibration, a profile or references is reconstructed with them first,
-        and its noise is then estimated.
+        and its noise is then estimated. So is the noise of a DNG whose gain maps are applied.
     labels : (y, x) array of int
         The region of each pixel, and 0 for none. It may be lazy. A stack takes one label image
         for all its frames, or one for each.
@@ -83,6 +85,10 @@ def measure(
     frame = _as_frame(frame, tuple(labels.shape), cfa)
     if isinstance(frame, Mosaic) and has_setup(frame):
         frame, noise = reconstruct(frame, mixing="none", workers=workers), None
+    elif isinstance(frame, Mosaic) and has_pending_corrections(frame):
+        # Gain maps scale the noise too, by another factor in each place.
+        noise = None if "gain_maps" in listed_corrections(frame) else noise
+        frame = correct_frame(frame)[0]
     job = Measurement(frame, as_computed(labels, cube=False), _record(frame, cfa, noise))
     table = job.table(list(map_threads(job.sums, job.tiles(progress), workers, ahead=2)))
     progress(1)

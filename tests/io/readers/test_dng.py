@@ -262,3 +262,14 @@ def test_blocks_within_tiles_are_refused(samples, tmp_path):
     path = write_dng(tmp_path / "a.dng", samples, BAYER, tags=[(50974, "H", 2, (2, 2))])
     with pytest.raises(l3.L3Error, match="blocks"):
         l3.read(path)
+
+
+def test_regions_are_measured_with_the_gain_map(tmp_path):
+    light = BAYER.sample(np.ones((48, 60, 3)) * [3000, 2000, 1000])
+    shaded = light / np.interp((np.arange(60) + 0.5) / 30, [0, 1, 2], [2, 1, 2])
+    frame = l3.read(write_dng(tmp_path / "a.dng", shaded.round(), BAYER, tags=[side_gain_map(2)]))
+    labels = np.zeros((48, 60), int)
+    labels[10:30, 2:10], labels[10:30, 26:34] = 1, 2
+    table = l3.measure(frame, labels)
+    np.testing.assert_allclose(table.mean, [[3000, 2000, 1000]] * 2, atol=2)
+    assert table.count.tolist() == [[40, 80, 40]] * 2
