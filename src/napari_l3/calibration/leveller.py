@@ -21,7 +21,7 @@ from napari_l3.calibration.reference_checks import check_brightness, check_clipp
 from napari_l3.calibration.references import Region
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.io.readers.drone import DRONE
 from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic
 from napari_l3.sensor.pending_corrections import CORRECTIONS
@@ -62,6 +62,7 @@ class Leveller(Generic[F]):
         self.white: np.ndarray | None = None
         self.weakest = self.divisor = np.ones(1)
         if self.darks:
+            self._warn_if_repeated("dark", "dark frame")
             self.notes["dark"] = describe(self.darks)
             if frame.white_level is not None:
                 self.ceiling = frame.white_level - float(self._colors(black).mean())
@@ -112,6 +113,8 @@ class Leveller(Generic[F]):
 
     def divide(self, white: np.ndarray, quantity: str, notes: dict[str, Any]) -> None:
         """Divide by `white` ``(..., band)``, what a reflectance of 1 gives in the scene."""
+        if "region" not in notes:
+            self._warn_if_repeated("white_reference", "white reference")
         self.signal = self.signal / by_band(white, self.frame, self.data)
         self.white, bands = white, white.reshape(-1, white.shape[-1])
         self.factor, self.quantity, self.divisor = (
@@ -151,14 +154,29 @@ class Leveller(Generic[F]):
     def _response(self, name: str, lights: Frames, darks: Frames | None, region: Any) -> Array:
         """The mean of `lights` above their dark, after warning of what is wrong with them."""
         frame, first = self.frame, lights[0]
-        counts = mean_image(name, lights, frame) - self._black_under(first, darks or self.darks)
+        counts = mean_image(name, lights, frame)
+        had = first.metadata.get(REFERENCES, {})
+        # A reference that was corrected on its own has lost its black already.
+        if first.black_level is not None or not had.keys() & {"dark", "camera tags"}:
+            counts = counts - self._black_under(first, darks or self.darks)
+            darkened = frame.metadata.get(REFERENCES, {}).keys() & {"dark", "white_reference"}
+            if darkened == {"dark"} and not (darks or self.darks) and first.black_level is None:
+                warn(
+                    f"The frame has had its dark subtracted, but the {name} is used as it is. "
+                    "Unless you subtracted it there too, give all references in one call."
+                )
         samples = zip(*(band_samples(each.data, frame, region) for each in lights), strict=True)
         check_clipping(name, first, [np.concatenate(band, axis=None) for band in samples], frame)
         levels = _lit(name, band_means(band_samples(counts, frame, region)))
-        check_brightness(name, first, levels, frame)
-        if not self.radiometry:
+        if QUANTITY not in first.metadata:
+            check_brightness(name, first, levels, frame)
+        if not self.radiometry or QUANTITY in first.metadata:
             return counts
         return counts * (Radiometry.of(first) or self.radiometry).gains()
+
+    def _warn_if_repeated(self, key: str, name: str) -> None:
+        if key in self.frame.metadata.get(REFERENCES, {}):
+            warn(f"The image has had a {name} already, and now gets a second. Leave one out.")
 
     def _black_under(self, lit: Mosaic | Cube, darks: Frames | None, strict: bool = False) -> Array:
         frame = self.frame

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.atomic import PathLike
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.io.camera_facts import REFERENCE_FILES, REFERENCE_HINTS
 from napari_l3.io.profile import PROFILE
 from napari_l3.io.read import read
@@ -130,8 +130,10 @@ def tile_reflectance(given: Any, frame: Mosaic | Cube, responses: Spectra | None
             raise L3Error(f"The tile's reflectance has {len(given.names)} curves. Give one.")
         if responses is not None:
             weights = responses.at(responses.wavelengths) * np.gradient(responses.wavelengths)
+            _check_reach(given, weights @ responses.wavelengths / weights.sum(axis=1))
             given = weights @ given.at(responses.wavelengths)[0] / weights.sum(axis=1)
         elif frame.wavelengths is not None:
+            _check_reach(given, frame.wavelengths)
             given = given.at(frame.wavelengths)[0]
         else:
             raise L3Error("A tile's spectrum needs the bands' wavelengths. Give wavelengths=.")
@@ -147,6 +149,15 @@ def tile_reflectance(given: Any, frame: Mosaic | Cube, responses: Spectra | None
             "Give it above 0 and as a fraction: 0.99 for 99%."
         )
     return values
+
+
+def _check_reach(tile: Spectra, centres: np.ndarray) -> None:
+    low, high = tile.wavelengths[[0, -1]]
+    if (beyond := centres[(centres < low) | (centres > high)]).size:
+        warn(
+            f"The tile's spectrum runs from {low:g} to {high:g} nm, so its nearest value is used "
+            f"at {beyond[0]:.0f} nm. Give a spectrum that covers all bands."
+        )
 
 
 def files_beside(frame: Mosaic | Cube) -> dict[str, Path]:

@@ -40,9 +40,29 @@ def read_calibration(path: PathLike, *, correction: str | None = None) -> Sensor
 
     Examples
     --------
-    >>> calibration = l3.read_calibration("camera.xml")  # doctest: +SKIP
-    >>> [each.name for each in calibration.corrections]  # doctest: +SKIP
-    ['hsi_reflectance', 'hsi_irradiance']
+    A camera comes with its file. This one describes a tiny sensor with two bands.
+
+    >>> from pathlib import Path
+    >>> _ = Path("camera.xml").write_text('''<sensor_calibration>
+    ... <sensor_info><width>8</width><height>4</height></sensor_info>
+    ... <filter_info>
+    ...   <calibration_info><sample_points_nm values="500 550 600"/></calibration_info>
+    ...   <filter_area><offset_x>2</offset_x><offset_y>0</offset_y>
+    ...     <width>6</width><height>4</height></filter_area>
+    ...   <pattern_width>2</pattern_width><pattern_height>1</pattern_height>
+    ...   <filter_width>1</filter_width><filter_height>1</filter_height>
+    ...   <spectral_range_start_nm>500</spectral_range_start_nm>
+    ...   <spectral_range_end_nm>600</spectral_range_end_nm>
+    ...   <bands>
+    ...     <band index="0"><peak><wavelength_nm>600</wavelength_nm></peak>
+    ...       <response values="0.0 0.1 0.3"/></band>
+    ...     <band index="1"><peak><wavelength_nm>500</wavelength_nm></peak>
+    ...       <response values="0.2 0.1 0.0"/></band>
+    ...   </bands>
+    ... </filter_info></sensor_calibration>''')
+    >>> calibration = l3.read_calibration("camera.xml")
+    >>> calibration.wavelengths.tolist(), calibration.active_area[1]
+    ([600.0, 500.0], slice(2, 8, None))
     """
     source = as_path(path)
     root = parse_xml(read_text(source), source)

@@ -22,7 +22,8 @@ from napari_l3.io.camera_facts import (
 from napari_l3.io.load_camera import Camera, load_camera
 from napari_l3.io.profile import PROFILE, read_profile
 from napari_l3.io.readers.hints import FACT_HINTS
-from napari_l3.io.sensor_calibration import CALIBRATION, SensorCalibration
+from napari_l3.io.readers.imec import SENSOR_OFFSET
+from napari_l3.io.sensor_calibration import CALIBRATION, WINDOW, SensorCalibration
 from napari_l3.processing.choose_correction import CORRECTION, responses_of
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Frame, Mosaic, with_facts
@@ -163,7 +164,25 @@ def _with_hints(frame: Any, hints: dict[str, Any], mark: dict[str, Any]) -> Mosa
     if isinstance(frame, Cube) and "cfa" in facts:
         facts = {}  # It was demosaicked, so the raw frame's levels no longer hold.
     facts["metadata"] = frame.metadata | facts.get("metadata", {}) | mark
-    return placed_on_sensor(with_facts(frame, **facts), hints)
+    if WINDOW in frame.metadata:
+        # A calibration has cropped the frame, so the raw frame's corner no longer holds.
+        hints = {name: each for name, each in hints.items() if name != SENSOR_OFFSET}
+        facts.pop("cfa", None)
+    placed = placed_on_sensor(with_facts(frame, **facts), hints)
+    before, after = _layout(frame), _layout(placed)
+    if changed := [name for name in before if not np.array_equal(before[name], after[name])]:
+        warn(
+            f"The profile replaces the frame's own {' and '.join(changed)}. To choose, name the "
+            "profile in read, where your hints and a sidecar win over it."
+        )
+    return placed
+
+
+def _layout(frame: Frame) -> dict[str, Any]:
+    """The known facts that change every value if a profile replaces them."""
+    facts = {"cfa": frame.cfa and str(frame.cfa), "black_level": frame.black_level}
+    facts[SENSOR_OFFSET] = frame.metadata.get(SENSOR_OFFSET)
+    return {name: each for name, each in facts.items() if each is not None}
 
 
 def _with_calibration(

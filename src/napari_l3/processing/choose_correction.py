@@ -8,25 +8,28 @@ from typing import Any
 import numpy as np
 
 from napari_l3.calibration.leveller import QUANTITY, REFERENCES
+from napari_l3.calibration.survey import Survey
 from napari_l3.core.errors import L3Error, check_choice, warn
 from napari_l3.io.load_camera import Camera
 from napari_l3.io.profile import digest
 from napari_l3.io.readers.hints import parse_hints
 from napari_l3.io.sensor_calibration import CALIBRATION, SensorCalibration
-from napari_l3.sensor.band_names import curves_for
+from napari_l3.processing.curve_order import curve_order
 from napari_l3.sensor.cfa import CFA
-from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.spectral_correction import SpectralCorrection
 from napari_l3.sensor.true_values import scale_and_offset
 from napari_l3.spectral.lamp import fit_lamp
-from napari_l3.spectral.wiener_correction import estimate_correction
+from napari_l3.spectral.wiener_correction import adapt_to_light, estimate_correction
 
 logger = logging.getLogger(__name__)
 
 CORRECTION = "spectral_correction"
 """The key in a result's metadata that records the matrix which made its bands."""
 
+_CLIPPED_SHARE = 0.001
+"""Fewer clipped samples may be hot pixels."""
 _CLEARLY_BETTER = 3
 """A white reference tells which filters are mounted if they explain it this many times better."""
 
@@ -50,14 +53,10 @@ def choose_correction(
     levels = np.array(white["levels"]) if white else None
     if isinstance(asked, SpectralCorrection):
         chosen = asked
-        if camera is not None and chosen.responses is None:
+        if chosen.responses is not None:
+            chosen = _reordered(chosen, curve_order(frame, _bands(frame), chosen.responses), frame)
+        elif camera is not None:
             chosen = replace(chosen, responses=responses_of(camera, frame))
-        elif chosen.responses is not None and chosen.responses.names != _bands(frame):
-            order = Spectra(np.arange(len(chosen.matrix)), chosen.matrix.T, chosen.responses.names)
-            responses = curves_for(_bands(frame), chosen.responses)
-            chosen = replace(
-                chosen, matrix=curves_for(_bands(frame), order).values.T, responses=responses
-            )
     elif camera is None:
         raise L3Error(f"The correction {asked!r} needs the camera's curves. Give calibration=.")
     else:
@@ -67,6 +66,7 @@ def choose_correction(
             f"The correction is for {chosen.matrix.shape[1]} bands, and the frame has "
             f"{len(_bands(frame))}. Give this camera's own calibration."
         )
+    _warn_of_clipping(frame)
     if is_ratio:
         return chosen.for_reflectance(levels)
     logger.info("Without a white reference the values are relative irradiance, not reflectance.")
@@ -105,13 +105,39 @@ def result_metadata(
 def responses_of(camera: Camera, frame: Mosaic | Cube, cfa: CFA | str | None = None) -> Spectra:
     """The camera's curves, in the order of the frame's bands."""
     curves = camera.spectra if isinstance(camera, SensorCalibration) else camera
-    return curves_for(_bands(frame) if cfa is None else CFA.parse(cfa).bands, curves)
+    bands = _bands(frame) if cfa is None else CFA.parse(cfa).bands
+    return Spectra(curves.wavelengths, curves.values[curve_order(frame, bands, camera)], bands)
+
+
+def _reordered(
+    correction: SpectralCorrection, order: list[int], frame: Mosaic | Cube
+) -> SpectralCorrection:
+    """`correction` for a frame whose bands are those at `order` of its own."""
+    if len(order) != correction.matrix.shape[1]:
+        return correction  # It is another camera's, which the caller reports.
+    curves = correction.responses
+    responses = curves and Spectra(curves.wavelengths, curves.values[order], _bands(frame))
+    return replace(correction, matrix=correction.matrix[:, order], responses=responses)
+
+
+def _warn_of_clipping(frame: Mosaic | Cube) -> None:
+    """Virtual bands have no white level, so nothing later can tell that their samples clipped."""
+    if frame.white_level is None or frame.ceiling is None:
+        return
+    if (share := np.mean(Survey(frame).crops >= CLIP_MARGIN * frame.ceiling)) > _CLIPPED_SHARE:
+        warn(
+            f"About {share:.1%} of the samples clip, and the spectral correction makes all bands "
+            "wrong there. Use a shorter exposure, or find the places with correction='none'."
+        )
 
 
 def _from_camera(
     frame: Mosaic | Cube, camera: Camera, asked: Any, white: np.ndarray | None, is_ratio: bool
 ) -> SpectralCorrection:
     offered = camera.corrections if isinstance(camera, SensorCalibration) else ()
+    if offered:
+        order = curve_order(frame, _bands(frame), camera)
+        offered = tuple(_reordered(each, order, frame) for each in offered)
     names = [each.name for each in offered]
     if isinstance(asked, str) and asked in names:
         return _under_lamp(offered[names.index(asked)], white)
@@ -123,7 +149,7 @@ def _from_camera(
         check_choice("correction", asked, ["estimated", "none", *names])
     elif asked is not None:
         centres = parse_hints({"wavelengths": asked})["wavelengths"]
-    curves = responses_of((own and own.responses) or camera, frame)
+    curves = (own and own.responses) or responses_of(camera, frame)
     if centres is None and isinstance(camera, SensorCalibration):
         centres = np.unique(camera.wavelengths)
     elif centres is None:
@@ -161,7 +187,7 @@ def _under_lamp(correction: SpectralCorrection, white: np.ndarray | None) -> Spe
     lit = fit_lamp(correction.responses, white).responses
     if lit is correction.responses:
         return correction
-    return correction.for_irradiance().for_reflectance(lit.values @ np.gradient(lit.wavelengths))
+    return adapt_to_light(correction, lit)
 
 
 def _bands(frame: Mosaic | Cube) -> tuple[str, ...]:

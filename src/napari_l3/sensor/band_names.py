@@ -1,7 +1,10 @@
 """What a band's name means, and the one matcher from curves to bands."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.spectra import Spectra
@@ -23,6 +26,7 @@ _FILLERS = {
     *("response", "sensitivity", "relative", "quantum", "efficiency"),
 }
 """Words in a column's heading that do not tell the bands apart."""
+_RISING = "blue", "green", "red", "rededge", "nir"
 
 
 def plain_name(name: str) -> str:
@@ -62,8 +66,9 @@ def filter_letters(bands: Sequence[str]) -> list[str]:
 def match_curves(bands: Sequence[str], names: Sequence[str]) -> list[int | None]:
     """Find the curve of each band.
 
-    Names decide, whatever their case, and "Red" means "R". Where there is one curve a band and
-    the names say nothing against it, curves count in order.
+    Names decide, whatever their case and the text that all of them share. "Red" means "R", and so
+    does the longest of three wavelengths. Where there is one curve a band and the names say
+    nothing against it, curves count in order.
 
     Parameters
     ----------
@@ -85,6 +90,8 @@ def match_curves(bands: Sequence[str], names: Sequence[str]) -> list[int | None]
     >>> match_curves("RGB", ["Blue", "green", "RED"])
     [2, 1, 0]
     """
+    if len(names) > 1 and not set(names) & set(bands):
+        names = _plainer(bands, names)
     clear = {band for band, kind in zip(bands, filter_letters(bands), strict=True) if kind == "W"}
     found = [_curve_named(band, names, clear=band in clear) for band in bands]
     for place, index in enumerate(found):
@@ -115,6 +122,12 @@ def match_curves(bands: Sequence[str], names: Sequence[str]) -> list[int | None]
 
 def curves_for(bands: Sequence[str], curves: Spectra) -> Spectra:
     """`curves` in the order of `bands` and with their names. Every band must have one."""
+    rows = curve_rows(bands, curves)
+    return Spectra(curves.wavelengths, curves.values[rows], tuple(bands))
+
+
+def curve_rows(bands: Sequence[str], curves: Spectra) -> list[int]:
+    """The index of each band's curve. Every band must have one."""
     if not isinstance(curves, Spectra):
         raise L3Error(f"The sensitivities are {curves!r}. Give Spectra, as from read_spectra.")
     found = match_curves(bands, curves.names)
@@ -125,7 +138,30 @@ def curves_for(bands: Sequence[str], curves: Spectra) -> Spectra:
             f"{bands[found.index(None)]!r}. Give one curve a band, or name them after the bands: "
             f"{', '.join(bands)}."
         )
-    return Spectra(curves.wavelengths, curves.values[rows], tuple(bands))
+    return rows
+
+
+def wavelengths_in(names: Sequence[str]) -> np.ndarray | None:
+    """The wavelength in nm that each name states, as "450" or "QE 450 nm"; None unless all do."""
+    found = [re.findall(r"^\d{3,4}(?:\.\d+)?$|\d{3,4}(?:\.\d+)?(?= ?nm)", name) for name in names]
+    return np.array(found, float)[:, 0] if all(len(each) == 1 for each in found) else None
+
+
+def _plainer(bands: Sequence[str], names: Sequence[str]) -> Sequence[str]:
+    """Names that match `bands`, where shared text ("R_sens") or wavelengths stand in the way."""
+    start = len(re.split(r"\d", os.path.commonprefix(list(names)))[0])
+    end = len(re.split(r"\d", os.path.commonprefix([name[::-1] for name in names]))[0])
+    cores = [name[start : len(name) - end] for name in names]
+    wanted, left = ({plain_name(name) for name in each} for each in (bands, cores))
+    numbered = all(name.isdecimal() for name in (*bands, *cores))
+    if numbered or (len(wanted) > 2 and wanted <= left):
+        return cores
+    colors = [color for color in _RISING if color in wanted]
+    centres = wavelengths_in(names)
+    unnamed = centres is not None and not any(map(_color_of, names))
+    if unnamed and len(colors) == len(wanted) == len(names):
+        return [colors[rank] for rank in np.argsort(np.argsort(np.asarray(centres)))]
+    return names
 
 
 def _curve_named(band: str, names: Sequence[str], *, clear: bool) -> int | None:

@@ -1,5 +1,7 @@
 """A spectral correction from a camera's curves, by Wiener estimation with a smooth prior."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,8 @@ _SMOOTHNESS = 0.15
 On four CAVE scenes outside the test set, lengths of 0.08 to 0.3 scored within 0.4 dB, each at its
 best noise. The default noise was the best for this length.
 """
+_NOISE = 0.005
+"""The error that is expected in each band by default, as a share of white."""
 _GRID_POINTS = 700
 """About one point a nanometre for imec's sensors, whose narrowest peaks are 3 nm wide."""
 _BLIND = 0.02
@@ -29,7 +33,7 @@ def estimate_correction(
     wavelengths: ArrayLike | None = None,
     *,
     widths: ArrayLike | None = None,
-    noise: float = 0.005,
+    noise: float = _NOISE,
     illuminant: Illuminant | None = None,
 ) -> SpectralCorrection:
     """Estimate the matrix from a camera's bands to the bands that you ask for.
@@ -98,19 +102,38 @@ def estimate_correction(
     return SpectralCorrection(matrix, centres, sizes, "reflectance", "estimated", curves)
 
 
+def adapt_to_light(correction: SpectralCorrection, lit: Spectra) -> SpectralCorrection:
+    """A reflectance `correction` for flat light, changed to keep its virtual bands in other light.
+
+    `lit` are its responses times that light, whose slope changes what each leak weighs. The bands
+    are weighted anew, and the difference that is left is estimated from the bands themselves.
+    """
+    assert correction.responses is not None
+    grid = np.linspace(lit.wavelengths[0], lit.wavelengths[-1], _GRID_POINTS)
+    flat, seen = (np.maximum(each.at(grid), 0) for each in (correction.responses, lit))
+    flat, seen = (each / each.sum(axis=1, keepdims=True) for each in (flat, seen))
+    areas = lit.values @ np.gradient(lit.wavelengths)
+    weighted = correction.for_irradiance().for_reflectance(areas)
+    missing = correction.matrix @ flat - weighted.matrix @ seen
+    change = _wiener(seen, missing, _prior(grid), _NOISE, total=0)
+    return replace(weighted, matrix=weighted.matrix + change)
+
+
 def _prior(grid: np.ndarray) -> np.ndarray:
     """A Matern covariance of order 3/2: spectra have slopes, but may bend sharply."""
     distance = np.sqrt(3) * np.abs(np.log(grid[:, None] / grid)) / _SMOOTHNESS
     return _SPREAD**2 * (1 + distance) * np.exp(-distance)
 
 
-def _wiener(seen: np.ndarray, wanted: np.ndarray, prior: np.ndarray, noise: float) -> np.ndarray:
-    """The last row and column hold each virtual band's weights to a sum of 1."""
+def _wiener(
+    seen: np.ndarray, wanted: np.ndarray, prior: np.ndarray, noise: float, total: float = 1
+) -> np.ndarray:
+    """The last row and column hold each virtual band's weights to a sum of `total`."""
     count = len(seen)
     system = np.ones((count + 1, count + 1))
     system[:count, :count] = seen @ prior @ seen.T + noise**2 * np.eye(count)
     system[count, count] = 0
-    targets = np.vstack([seen @ prior @ wanted.T, np.ones(len(wanted))])
+    targets = np.vstack([seen @ prior @ wanted.T, np.full(len(wanted), total)])
     return np.linalg.solve(system, targets)[:count].T
 
 
