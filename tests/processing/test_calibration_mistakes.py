@@ -118,3 +118,13 @@ def test_a_matrix_gives_the_same_bands_under_a_lamp():
     assert np.abs(matrix @ (seen - RATIOS)).max() > 0.01
     np.testing.assert_allclose(adapted @ seen, matrix @ RATIOS, atol=0.002)
     np.testing.assert_allclose(adapted.sum(axis=1), 1)
+
+
+def test_a_drone_and_its_panel_may_each_be_counts_or_radiance(real_file):
+    folder = real_file("multi-lens/micasense/IMG_0001_1.tif").parent
+    counts, region = l3.read(folder), np.s_[100:140, 200:240]
+    radiance = l3.reconstruct(counts)
+    for scene, panel in (counts, radiance), (radiance, folder):
+        white = l3.WhiteReference(panel, region=region, reflectance=0.5)
+        cube = l3.reconstruct(scene, white_reference=white)
+        np.testing.assert_allclose(np.mean(cube.data[region], axis=(0, 1)), 0.5, rtol=1e-3)

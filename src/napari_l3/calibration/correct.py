@@ -9,7 +9,7 @@ import numpy as np
 from napari_l3.calibration.common_units import F, in_common_units
 from napari_l3.calibration.defects import mark_defects
 from napari_l3.calibration.file_corrections import needs_file_corrections
-from napari_l3.calibration.leveller import Frames, Leveller, describe
+from napari_l3.calibration.leveller import Frames, Leveller, describe, is_radiance
 from napari_l3.calibration.radiance import Radiometry
 from napari_l3.calibration.references import (
     Reference,
@@ -99,6 +99,8 @@ def correct_frame(
     if flat is not None and white is not None and white.region is None and not sensed:
         raise L3Error("A white reference is a flat field too. Give only one of them.")
     tile = None if white is None or sensed else opened(white.frame, frame)
+    if tile and is_radiance(frame):
+        tile = [correct_frame(each, radiance=True)[0] for each in tile]
     own_darks = in_common_units(frame, opened(white and white.dark, frame), None, None)[1]
     frame, darks, flats, whites = in_common_units(
         frame, opened(dark, frame), opened(flat, frame), None if white is None else tile or []

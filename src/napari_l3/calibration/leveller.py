@@ -109,7 +109,11 @@ class Leveller(Generic[F]):
 
     def exposure_of(self, whites: Frames) -> float:
         """The exposure of `whites` over the scene's. A drone's radiance has allowed for it."""
-        return 1.0 if self.radiometry else exposure_ratio(whites, self.frame)
+        return (
+            1.0
+            if self.radiometry or is_radiance(self.frame)
+            else exposure_ratio(whites, self.frame)
+        )
 
     def divide(self, white: np.ndarray, quantity: str, notes: dict[str, Any]) -> None:
         """Divide by `white` ``(..., band)``, what a reflectance of 1 gives in the scene."""
@@ -204,6 +208,11 @@ def display_white(frame: Mosaic | Cube) -> float | None:
     if levels and frame.ceiling and math.isclose(frame.ceiling, levels["after"], rel_tol=1e-6):
         return levels["before"]
     return frame.ceiling
+
+
+def is_radiance(frame: Mosaic | Cube) -> bool:
+    """Whether a drone's radiometric model has been applied to `frame`."""
+    return "radiometric model" in frame.metadata.get(REFERENCES, {}).get("camera tags", ())
 
 
 def describe(references: Frames) -> dict[str, Any]:

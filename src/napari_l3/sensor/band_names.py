@@ -1,6 +1,5 @@
 """What a band's name means, and the one matcher from curves to bands."""
 
-import os
 import re
 from collections.abc import Callable, Sequence
 
@@ -149,8 +148,7 @@ def wavelengths_in(names: Sequence[str]) -> np.ndarray | None:
 
 def _plainer(bands: Sequence[str], names: Sequence[str]) -> Sequence[str]:
     """Names that match `bands`, where shared text ("R_sens") or wavelengths stand in the way."""
-    start = len(re.split(r"\d", os.path.commonprefix(list(names)))[0])
-    end = len(re.split(r"\d", os.path.commonprefix([name[::-1] for name in names]))[0])
+    start, end = _shared_start(names), _shared_start([name[::-1] for name in names])
     cores = [name[start : len(name) - end] for name in names]
     wanted, left = ({plain_name(name) for name in each} for each in (bands, cores))
     numbered = all(name.isdecimal() for name in (*bands, *cores))
@@ -162,6 +160,12 @@ def _plainer(bands: Sequence[str], names: Sequence[str]) -> Sequence[str]:
     if unnamed and len(colors) == len(wanted) == len(names):
         return [colors[rank] for rank in np.argsort(np.argsort(np.asarray(centres)))]
     return names
+
+
+def _shared_start(names: Sequence[str]) -> int:
+    """How many characters all `names` begin with, up to the first digit."""
+    shared = [len(set(each)) == 1 and not each[0].isdigit() for each in zip(*names, strict=False)]
+    return [*shared, False].index(False)
 
 
 def _curve_named(band: str, names: Sequence[str], *, clear: bool) -> int | None:
