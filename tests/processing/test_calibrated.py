@@ -293,3 +293,9 @@ def test_the_shell_sets_the_white_balance(xml, balance, grey):
     np.save("a.npy", l3.CFA.parse("RGGB").sample(np.ones((16, 16, 3)) * [200, 400, 100]))
     assert shell("a.npy", "a.png", "--cfa=RGGB", "--white-balance", balance) == 0
     assert (np.ptp(l3.read("a.png").data[8, 8]) < 2) == grey
+
+
+def test_a_profile_does_not_move_a_frame_that_was_cropped_to_its_filters(xml):
+    files = {"dark": "dark.npy", "white_reference": "white.npy"}
+    profile = l3.save_profile("a.l3profile", calibration=xml, sensor_offset=(0, 0), **files)
+    check(l3.reconstruct(l3.read("scene.npy", calibration=xml), profile=profile, **FIXED))

@@ -178,7 +178,7 @@ def _with_hints(frame: Any, hints: dict[str, Any], mark: dict[str, Any]) -> Mosa
     return placed
 
 
-def _layout(frame: Frame) -> dict[str, Any]:
+def _layout(frame: Mosaic | Cube) -> dict[str, Any]:
     """The known facts that change every value if a profile replaces them."""
     facts = {"cfa": frame.cfa and str(frame.cfa), "black_level": frame.black_level}
     facts[SENSOR_OFFSET] = frame.metadata.get(SENSOR_OFFSET)
