@@ -125,3 +125,13 @@ def test_the_shell_writes_what_the_library_gives(photo, tmp_path, capsys):
     cube = l3.reconstruct(raw, BAYER, mixing="none", errors=True)
     np.testing.assert_array_equal(back.data, cube.data)
     np.testing.assert_array_equal(back.standard_error, cube.standard_error)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("unit", [1e-25, 1e22])
+def test_errors_warn_of_units_too_extreme_for_their_variances(unit, rng):
+    frame = l3.Mosaic(rng.normal(500, 5, (48, 48)) * unit, "RGGB")
+    with pytest.warns(UserWarning, match="Rescale"):
+        l3.reconstruct(frame, mixing="none", errors=True)
+    with pytest.warns(UserWarning, match="Rescale"):
+        l3.measure(frame, np.ones((48, 48), int))

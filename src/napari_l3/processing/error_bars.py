@@ -9,7 +9,7 @@ import numpy as np
 from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.calibration.sample_noise import SampleNoise
 from napari_l3.core.arrays import Array, is_dask
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.pipeline.fixed.fixed_model import FixedModel, fixed_model, noise_variance
 from napari_l3.pipeline.fixed.taps import trimmed
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
@@ -19,6 +19,18 @@ from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.mosaic_record import MosaicRecord, find_mosaic_record
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
+
+_SQUARABLE = 1e-19, 1e18
+"""Variances are float32, which holds the squares of numbers in this range."""
+
+
+def warn_of_extreme_units(spread: float) -> None:
+    """Warn if a typical deviation, in the units of the stored values, cannot be squared."""
+    if 0 < spread < _SQUARABLE[0] or spread > _SQUARABLE[1]:
+        warn(
+            f"The values vary by about {spread:.0e}, which is too extreme for float32 variances, "
+            "so the standard errors may be wrong. Rescale the image to units nearer to 1."
+        )
 
 
 def sample_noise_of(
@@ -62,12 +74,16 @@ def error_operation(
     if isinstance(frame, Cube) or pipeline is None:
         source = noise.variances(frame)
         variances = pointwise_operation(np.asarray, source.shape[-1])
-    elif noise.gains is None:
-        source, variances = frame.data, bind(pipeline, frame).variances()
     else:
-        source = np.stack([frame.data, noise.variances(frame)], axis=-1)
-        source = source.rechunk({-1: -1}) if is_dask(source) else source
-        variances = _with_sample_noise(bind(pipeline, frame))
+        bound = bind(pipeline, frame)
+        if known := bound.conditions.noise or bound.conditions.noise_left:
+            warn_of_extreme_units(max(known.read_sigma, known.gain))
+        if noise.gains is None:
+            source, variances = frame.data, bound.variances()
+        else:
+            source = np.stack([frame.data, noise.variances(frame)], axis=-1)
+            source = source.rechunk({-1: -1}) if is_dask(source) else source
+            variances = _with_sample_noise(bound)
     if matrix is not None:
         apart = pipeline is None or isinstance(model_of(pipeline), FixedModel)
         variances = variances.then(partial(_mixed, matrix, apart), len(matrix))

@@ -66,3 +66,11 @@ def test_shared_alone_means_the_additive_model_and_noise_means_sigma(photo):
         denoise_bands(noisy, noise=0.05, shared=np.square),
         denoise_bands(noisy, 0.05, shared=np.square, method="additive"),
     )
+
+
+@pytest.mark.parametrize("unit", [1e-24, 1e-17, 1e22])
+def test_the_units_of_the_image_do_not_matter(unit, rng):
+    noisy = l3.NoiseModel(2, 1).add_to(30 + 150 * puncta(3, rng, side=48)[0])
+    scaled = denoise_bands(noisy * unit, noise=l3.NoiseModel(2 * unit, unit)) / unit
+    expected = denoise_bands(noisy, noise=l3.NoiseModel(2, 1))
+    assert np.abs(scaled - expected).mean() < 0.01

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
+from napari_l3.processing.error_bars import warn_of_extreme_units
 from napari_l3.processing.regions.labels import LabelTile, even_tiles, read_label_tile
 from napari_l3.processing.regions.sampling import Sampling
 from napari_l3.processing.regions.sums import (
@@ -103,6 +104,8 @@ class Measurement:
         sums, terms = merge_moments(parts, rows, size), merge_sums(more, rows, size)
         count = sums["count"]
         sd = np.sqrt(sums["squares"] / np.where(count > 1, count - 1, np.nan))
+        if self.sampling or self.errors:
+            warn_of_extreme_units(np.max(sd, initial=0, where=np.isfinite(sd)))
         if self.sampling:
             mean, variance = self.sampling.mean_and_variance(sums, terms)
         else:

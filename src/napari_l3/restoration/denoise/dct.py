@@ -7,6 +7,7 @@ added to it. Coarser scales remove the noise that is wider than a block (Pierazz
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import fft, ndimage
 
 from napari_l3.restoration.denoise.source import Source
 from napari_l3.restoration.neighborhoods import fill_holes, grid_operation, trim
+from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 
 _SIDE = 8
@@ -57,8 +59,12 @@ def _rim(halvings: int) -> int:
 
 def _denoise(source: Source, window: np.ndarray, y: int, x: int) -> np.ndarray:
     given = source.values(window)
-    values = trim(fill_holes(given, _FILL_REACH), _FILL_REACH)
-    out, rim = _all_scales(source, values, _HALVINGS), _rim(_HALVINGS) + _FILL_REACH
+    # In units of the noise, variances fit float32 whatever the units of the image are.
+    noise = source.noise
+    unit = 2.0 ** np.frexp(max(noise.read_sigma, noise.gain))[1].item()
+    scaled = replace(source, noise=NoiseModel(noise.read_sigma / unit, noise.gain / unit))
+    values = trim(fill_holes(given, _FILL_REACH), _FILL_REACH) / unit
+    out, rim = _all_scales(scaled, values, _HALVINGS) * unit, _rim(_HALVINGS) + _FILL_REACH
     return np.where(source.kept(trim(window, rim)), trim(given, rim), out)
 
 
