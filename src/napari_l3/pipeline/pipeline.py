@@ -18,6 +18,7 @@ from napari_l3.sensor.cfa import CFA, find_shift, repeat_pattern
 from napari_l3.sensor.frames import CLIP_MARGIN, Mosaic, as_mosaic
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.sensor.pending_corrections import warn_if_uncorrected
+from napari_l3.sensor.unsampled_bands import warn_of_unsampled_bands
 from napari_l3.tiling.operation import LocalOperation
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import Window
@@ -122,6 +123,7 @@ class Pipeline:
         """
         bound = bind(self, mosaic)
         warn_if_uncorrected(bound.mosaic)
+        warn_of_unsampled_bands(bound.mosaic)
         return map_tiles(bound.values(), bound.mosaic.data, workers=workers, progress=progress)
 
     def classes(self, mosaic: Mosaic | Array) -> Result:

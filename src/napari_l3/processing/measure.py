@@ -17,6 +17,7 @@ from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.mosaic_record import MosaicRecord, find_mosaic_record
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.sensor.pending_corrections import has_pending_corrections, listed_corrections
+from napari_l3.sensor.unsampled_bands import warn_of_unsampled_bands
 from napari_l3.tiling.regions import as_computed
 from napari_l3.tiling.threads import count_workers, map_threads
 
@@ -89,6 +90,8 @@ def measure(
         # Gain maps scale the noise too, by another factor in each place.
         noise = None if "gain_maps" in listed_corrections(frame) else noise
         frame = correct_frame(frame)[0]
+    if isinstance(frame, Mosaic):
+        warn_of_unsampled_bands(frame)
     job = Measurement(frame, as_computed(labels, cube=False), _record(frame, cfa, noise))
     table = job.table(list(map_threads(job.sums, job.tiles(progress), workers, ahead=2)))
     progress(1)

@@ -41,6 +41,7 @@ from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.spectral_correction import SpectralCorrection
 from napari_l3.sensor.stokes import polarization_names, polarization_values
 from napari_l3.sensor.true_values import in_true_units, is_scaled
+from napari_l3.sensor.unsampled_bands import warn_of_unsampled_bands
 from napari_l3.tiling.operation import LocalOperation, pointwise_operation
 from napari_l3.tiling.threads import count_workers
 from napari_l3.tiling.tiles import map_tiles
@@ -307,6 +308,7 @@ def make_plan(
         noise = NoiseModel(noise.read_sigma * factor, noise.gain * factor)
     survey = Survey(frame)
     if isinstance(frame, Mosaic):
+        warn_of_unsampled_bands(frame)
         # A reference evens out the very pattern that is checked.
         check_cfa(survey if frame.data is raw.data else Survey(raw))
         if output == "polarization":
