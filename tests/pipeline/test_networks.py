@@ -163,3 +163,11 @@ def test_best_beats_fast(name, noise, photo):
         for q in ("fast", "best")
     )
     assert better > fast + 0.5
+
+
+def test_a_measured_sample_lies_within_its_error_bar(photo):
+    cfa = l3.CFA.parse("3x3")
+    raw = cfa.sample(spectral(photo[:30, :30], 9))
+    pipeline = l3.choose_pipeline(raw, cfa, noise=None).with_noise(None)
+    errors = np.abs(cfa.sample(pipeline.apply(raw)) - raw)
+    assert (errors < cfa.sample(pipeline.standard_error(raw))).all()

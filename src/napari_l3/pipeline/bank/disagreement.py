@@ -9,11 +9,11 @@ from napari_l3.tiling.operation import LocalOperation
 
 _STEP = 2
 """The distance to the neighbours that a value is compared with: about the radius of a punctum."""
-_SHARE = 0.22
-"""The standard error over such detail. A bank rounds a one-band peak off by up to a third."""
-_EXPLAINED = 6
+_SHARE = 0.42
+"""The standard error over such detail. A bank can round off as much of a peak as it keeps."""
+_EXPLAINED = 2
 """Detail of up to this many variances is what the bars allow for already."""
-_NARROWING = 0.85
+_NARROWING = 0.8
 """A bank's bars were made wide for the sake of such places, and can now be narrower elsewhere."""
 
 

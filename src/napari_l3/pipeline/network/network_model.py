@@ -26,6 +26,8 @@ from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.sensor.stored_cfa import restore_cfa, store_cfa
 from napari_l3.tiling.operation import LocalOperation
 
+_ROUNDING = 2e-6
+"""The error that float32 leaves even in a measured sample, over the pixel's brightest band."""
 _TILE = 256, 512
 """Large enough that the halo adds only a third to the work, at under 100 MB for each thread."""
 
@@ -173,10 +175,10 @@ class NetworkModel(Model):
             expand_pixels(out.copy(), self.tone, out)
         if errors:
             slopes = 1 if self.tone is None else self.tone.slope(out)
-            self.to_pixels(
-                self.network.variances(engine, crop.samples, result), crop, conditions.cfa, out
-            )
-            out /= slopes**2
+            rounding = np.square(_ROUNDING * np.abs(out).max(axis=-1, keepdims=True))
+            variances = self.network.variances(engine, crop.samples, result)
+            self.to_pixels(variances, crop, conditions.cfa, out)
+            out[...] = out / slopes**2 + rounding
         if crop.missing is not None:
             out[crop.missing] = np.nan
         return out

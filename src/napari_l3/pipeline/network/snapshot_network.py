@@ -21,6 +21,8 @@ POLARIZERS = 1
 """The two diagonals of a 2x2 cell have equal sums, as those of crossed polarisers do."""
 BROAD_COLORS = -1
 """Wide colour filters that overlap, such as RGBW, CMYG or RGB-IR."""
+_WIDENING = 1.3
+"""Real spectral scenes are harder than generated ones. Without this, bars hold 90% there."""
 _GUIDES = 6
 _INPUTS = 6
 _SLOPES_HIDDEN = 32
@@ -122,7 +124,9 @@ class SnapshotNetwork:
         noise = shares[2:3] * engine.constant(removed) + engine.constant(left)
         at_samples = engine.spread(noise, scale[:0], scale[:0], corners)
         passed = np.square(corners.weights[:, :4]).sum(axis=1, keepdims=True)
-        return between * engine.constant(1 - passed) + at_samples * engine.constant(passed)
+        return between * engine.constant(_WIDENING * (1 - passed)) + at_samples * engine.constant(
+            passed
+        )
 
     @cached_property
     def sites(self) -> np.ndarray:
