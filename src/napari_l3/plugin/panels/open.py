@@ -158,17 +158,22 @@ class OpenPanel(Panel):
 
     def save_profile(self, target: Path) -> None:
         """Write the typed settings to `target`, over any file there."""
-        if not (typed := self._typed()) or "profile" in typed:
-            raise L3Error(
-                "A profile holds the settings that you type. Type them, and clear Profile."
-            )
+        typed = self._profile_settings()
 
         def work(script: Script) -> Path:
             return script.call("", "l3.save_profile", target, overwrite=target.exists(), **typed)
 
         self.start("Saving", work, lambda saved: f"Saved {saved.name}.")
 
+    def _profile_settings(self) -> dict[str, Any]:
+        if not (typed := self._typed()) or "profile" in typed:
+            raise L3Error(
+                "A profile holds the settings that you type. Type them, and clear Profile."
+            )
+        return typed
+
     def _save_profile(self) -> None:
+        self._profile_settings()  # Nobody should choose a file only to be refused.
         if target := ask_to_save(self, "Save the profile", "camera", {"Camera profile": SUFFIX}):
             self.save_profile(target)
 
