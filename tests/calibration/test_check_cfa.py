@@ -79,3 +79,10 @@ def test_every_call_warns(call, photo):
 def test_real_frames_contradict_only_a_wrong_cfa(name, right, wrong, real_file):
     assert complaints(l3.read(real_file(name), cfa=right)) == []
     assert complaints(l3.read(real_file(name), cfa=wrong))
+
+
+def test_the_stripes_of_a_real_readout_contradict_nothing(real_file, recwarn):
+    frame = l3.read(real_file("camera-raw/canon_550d_*.dng"))
+    crop = l3.Mosaic(frame.data[450:850, 500:900], frame.cfa, black_level=frame.black_level)
+    l3.reconstruct(crop, mixing="none")
+    assert not [each for each in recwarn if "contradict" in str(each.message)]

@@ -187,19 +187,19 @@ def test_apply_updates_one_layer_that_overlays_and_exports(
     user.press(panel, panel.apply_button, "Unknown CFA")
 
 
-def test_a_4x4_tiff_needs_only_its_pattern_and_is_learned_off_the_gui_thread(
+def test_a_4x4_tiff_needs_only_its_pattern_and_is_planned_off_the_gui_thread(
     user, viewer, tmp_path, light, monkeypatch
 ):
-    from napari_l3.training import from_mosaic
+    from napari_l3.processing import plan
 
     cube = light @ np.random.default_rng(0).dirichlet([1] * 3, 16).T * np.linspace(0.3, 1, 16)
     tifffile.imwrite(tmp_path / "a.tif", l3.CFA.parse("4x4").sample(cube).astype(np.uint16))
-    threads, learn = [], from_mosaic.learn_from_mosaics
+    threads, choose = [], plan.pipeline_for
     monkeypatch.setattr(
-        from_mosaic,
-        "learn_from_mosaics",
+        plan,
+        "pipeline_for",
         lambda *args, **options: (
-            threads.append(threading.current_thread()) or learn(*args, **options)
+            threads.append(threading.current_thread()) or choose(*args, **options)
         ),
     )
     viewer.open(tmp_path / "a.tif", plugin="napari-l3")
@@ -247,7 +247,7 @@ def test_a_slow_opening_keeps_the_window_alive_and_can_be_cancelled(user, viewer
 
     stopped = threading.Event()
     monkeypatch.setattr(
-        file_layers, "file_layers", lambda path, hints, progress: spin(progress, stopped)
+        file_layers, "file_layers", lambda path, hints, progress, frame: spin(progress, stopped)
     )
 
     def cancel():

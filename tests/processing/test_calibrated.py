@@ -160,7 +160,7 @@ def test_a_white_region_counts_in_the_frame_as_given(xml):
     known = l3.Spectra([400, 700], [0.5 - 130 / 300, 0.5 + 170 / 300])
     white = l3.WhiteReference(region=tile, reflectance=known)
     cube = l3.reconstruct(scene, calibration=xml, dark=DARK, white_reference=white, **FIXED)
-    check(cube.with_data(cube.data[12:, 12:]), tolerance=0.006)
+    check(replace(cube, data=cube.data[12:, 12:]), tolerance=0.006)
 
 
 @pytest.mark.parametrize("white", [WHITE, np.s_[3:39, 1:47]])

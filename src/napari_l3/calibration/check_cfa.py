@@ -20,6 +20,8 @@ _DARKEST = 2.0
 """A frame whose mean is under this many times its noise counts as dark."""
 _EXPLAINED = 0.75
 """A CFA that explains this share of the pattern is not contradicted."""
+_EXPLAINED_BESIDE_STRIPES = 0.3
+"""The same where the pattern is longer along one axis only, as stripes of a readout make it."""
 _BETTER = 10
 """Another phase must fit this many times better before it is preferred."""
 
@@ -59,7 +61,8 @@ def _is_plain(pattern: PixelPattern, period: Period) -> bool:
 def _period_doubt(pattern: PixelPattern, period: Period, cfa: CFA) -> str | None:
     found, given = (sum(a.variance for a in pattern.explained[p]) for p in (period, cfa.period))
     if np.mod(cfa.period, period).any():
-        wrong = given < _EXPLAINED * found
+        stripes = not np.mod(period, cfa.period).any() and np.equal(period, cfa.period).any()
+        wrong = given < (_EXPLAINED_BESIDE_STRIPES if stripes else _EXPLAINED) * found
     else:
         # Bands that all differ do not repeat within their cell.
         wrong = len(cfa.bands) == cfa.pattern.size and bool(np.less(period, cfa.period).all())

@@ -38,6 +38,7 @@ class Panel(Container):
         self._jobs: dict[str, tuple[Job, Callable[[Any], None]]] = {}
         self._next_glance: Callable[[], None] | None = None
         self.buttons: list[PushButton] = []
+        self.runs_started = 0
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.status = Note()
@@ -123,6 +124,7 @@ class Panel(Container):
         if "run" in self._jobs:
             raise L3Error("The last run is still going. Wait for it, or cancel it.")
         script = Script()
+        self.runs_started += 1
 
         def run(progress: Progress) -> T:
             script.progress = progress

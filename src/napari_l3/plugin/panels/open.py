@@ -219,10 +219,12 @@ class OpenPanel(Panel):
 
     def _look(self) -> None:
         if (path := self.file.path) is not None:
-            hints = self._typed()
-            self.glance(lambda: _examine(path, hints), lambda found: self._show(*found))
+            hints, runs = self._typed(), self.runs_started
+            self.glance(lambda: _examine(path, hints), lambda found: self._show(runs, *found))
 
-    def _show(self, reading: Reading, picture: np.ndarray | None, guess: str | None) -> None:
+    def _show(
+        self, runs: int, reading: Reading, picture: np.ndarray | None, guess: str | None
+    ) -> None:
         frame, problem = reading.frame, reading.problem or reading.question
         if reading.format is not None:
             wanted = {*reading.accepted_hints, *self._typed()} & self.hints.keys()
@@ -235,8 +237,11 @@ class OpenPanel(Panel):
             line.setPlaceholderText(_spell(facts.get(name)))
         self.detected.value = _summary(reading)
         self.preview.native.setPixmap(QPixmap() if picture is None else _pixmap(picture))
-        if isinstance(problem, HintNeeded) and problem.candidates:
-            self._offer(problem.candidates)
+        if offered := isinstance(problem, HintNeeded) and problem.candidates:
+            self._offer(offered)
+        if runs != self.runs_started:
+            return  # A preview that comes late must not wipe out the message of a newer run.
+        if problem is not None and offered:
             self.say(f"{problem.args[0]} Pick from 'Could be', or type the settings.", problem=True)
         elif problem is not None:
             self.say(str(problem), problem=True)
