@@ -134,7 +134,7 @@ def text_scene(side: int = 256, *, seed: int = 0, wavelengths: ArrayLike = VISIB
     while top < page.height:
         size = int(rng.integers(8 * _FINER, 24 * _FINER))
         line = "".join(rng.choice(letters, 3 * page.width // size + 1))
-        ImageDraw.Draw(page).text((0, top), line, 255, ImageFont.truetype(font, size))
+        ImageDraw.Draw(page).text((0, top), line, 255, ImageFont.truetype(str(font), size))
         top += round(1.3 * size)
     return _grey(_PAPER + (_INK - _PAPER) * np.asarray(page.reduce(_FINER)) / 255, wavelengths)
 

@@ -53,7 +53,7 @@ def read_dng(path: Path, decode: Decoder | None = None) -> Stored | None:
             return None
     try:
         file = tifffile.TiffFile(path)
-    except ValueError:
+    except (ValueError, tifffile.TiffFileError):
         return None
     with file:
         if not len(file.pages) or (page := _raw_page(file)) is None:

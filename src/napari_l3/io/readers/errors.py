@@ -1,6 +1,7 @@
 """The errors of reading that a front end can act on."""
 
 import struct
+import sys
 import tokenize
 import zipfile
 import zlib
@@ -83,7 +84,6 @@ def damaged(path: Path, cause: object) -> L3Error:
 @contextmanager
 def naming_damage(path: Path, *also: type[Exception]) -> Iterator[None]:
     """Turn what a library raises about `path` into an `L3Error`."""
-    damage: tuple[type[Exception], ...] = (*_LIBRARY_ERRORS, *also)
     try:
         yield
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -96,6 +96,12 @@ def naming_damage(path: Path, *also: type[Exception]) -> Iterator[None]:
             f"{path.name} asks for more memory than there is. Read a smaller part of it; "
             "or, if the file is small, check that it is not damaged."
         ) from error
-    except damage as error:
+    except _damage(also) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise damaged(path, cause or type(error).__name__) from error
+
+
+def _damage(also: tuple[type[Exception], ...]) -> tuple[type[Exception], ...]:
+    """An older tifffile's own error is no ValueError. It is imported only where a TIFF is read."""
+    of_tiff = getattr(sys.modules.get("tifffile"), "TiffFileError", ValueError)
+    return *_LIBRARY_ERRORS, of_tiff, *also

@@ -97,7 +97,7 @@ def hides_camera_raw(path: Path) -> bool:
             maker, shown = str(page.tags.valueof("Make")).lower(), math.prod(page.shaped[2:4])
             if page.is_dng:
                 return True
-    except (ValueError, LookupError, struct.error):
+    except (ValueError, LookupError, struct.error, tifffile.TiffFileError):
         return False
     if path.suffix.lower() != ".raw" and not any(name in maker for name in _CAMERA_MAKERS):
         return False
