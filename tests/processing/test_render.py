@@ -20,3 +20,11 @@ def test_render_turns_the_picture_upright(code, turns, photo):
     data = BAYER.sample(photo[:40])
     turned = l3.render(l3.Mosaic(data, BAYER, orientation=code))
     np.testing.assert_array_equal(turned, np.rot90(l3.render(data, BAYER), turns))
+
+
+@pytest.mark.parametrize(("trained", "given"), [("rgbw", "RGGB"), ("RGGB", "4x4")])
+def test_a_pipeline_for_other_bands_is_refused_by_name(trained, given, rng):
+    data = rng.uniform(100, 900, (48, 48))
+    pipeline = l3.choose_pipeline(data, trained, noise=None)
+    with pytest.raises(l3.L3Error, match="This pipeline is for the CFA"):
+        l3.render(l3.Mosaic(data, given), pipeline=pipeline)

@@ -319,6 +319,7 @@ def make_plan(
             )
         elif noise != "auto":
             pipeline = pipeline.with_noise(resolve_noise(noise, survey))
+        bind(pipeline, frame)  # One for another CFA is refused before its bands are counted on.
         if errors and not (pipeline.noise or bind(pipeline, frame).conditions.noise_left):
             left = setup.noise if factor == 1 else None
             pipeline = revised(pipeline, noise_left=left or survey.noise_beyond(None))
