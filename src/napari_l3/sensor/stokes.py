@@ -23,9 +23,24 @@ def polarization_values(values: np.ndarray, bands: Sequence[str]) -> np.ndarray:
             values[..., list(bands).index(color + a)].astype("f4") for a in _ANGLES
         )
         s0, s1, s2 = (i0 + i45 + i90 + i135) / 2, i0 - i90, i45 - i135
-        degree = np.minimum(np.hypot(s1, s2) / np.where(s0 > 0, s0, np.inf), 1)
-        planes += [s0, s1, s2, degree, np.degrees(np.arctan2(s2, s1)) / 2 % 180]
+        planes += [s0, s1, s2, *degree_and_angle(s0, s1, s2)]
     return np.stack(planes, axis=-1)
+
+
+def degree_and_angle(s0: np.ndarray, s1: np.ndarray, s2: np.ndarray) -> list[np.ndarray]:
+    """The degree in 0..1 and the angle in 0..180."""
+    degree = np.minimum(np.hypot(s1, s2) / np.where(s0 > 0, s0, np.inf), 1)
+    return [degree, np.degrees(np.arctan2(s2, s1)) / 2 % 180]
+
+
+def stokes_bands(names: Sequence[str] | None) -> dict[str, tuple[int, ...]]:
+    """For each colour, where `names` has the five of `polarization_names`."""
+    names, found = list(names or ()), {}
+    for color in (name.removesuffix("S0").strip() for name in names if name.endswith("S0")):
+        wanted = [f"{color} {name}".strip() for name in _QUANTITIES]
+        if set(wanted) <= set(names):
+            found[color] = tuple(map(names.index, wanted))
+    return found
 
 
 def _colors(bands: Sequence[str]) -> list[str]:

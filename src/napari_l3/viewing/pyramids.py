@@ -114,6 +114,16 @@ def show_cube(cube: Cube, *, stand_in: Cube | None = None) -> Shown:
     return Shown(cube, [first, *coarse], rgb, limits)
 
 
+def band_limits(
+    cube: Cube, bands: Sequence[int], plan: Plan | None = None
+) -> list[tuple[float, float]]:
+    """Contrast limits for each of `bands`. The `plan` that made `cube` gives them at no cost."""
+    values = _sample(cube) if plan is None else plan.from_colors(plan.survey.colors)
+    planes = (values[..., band] for band in bands)
+    missing = np.nan if cube.no_data is None else cube.no_data
+    return [_limits(plane[plane != missing], cube) for plane in planes]
+
+
 def with_levels(levels: Sequence[Computed]) -> ScreenArray:
     """The full-size level as an array, with the coarser levels attached."""
     first = ScreenArray.of(levels[0])
