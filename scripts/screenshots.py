@@ -4,6 +4,7 @@ xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [NAME ...]
 """
 
 import argparse
+import os
 import tempfile
 import time
 from contextlib import chdir
@@ -136,6 +137,7 @@ def main():
         viewer.theme = "dark"
         viewer.window.set_geometry(0, 0, *SIZE)
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+            os.environ["NAPARI_L3_SETTINGS"] = str(Path(scratch, "settings.json"))
             scenes[name](viewer)
         for theme, folder in folders.items():
             if folder is not None:

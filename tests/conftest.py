@@ -1,5 +1,6 @@
 import os
 import sys
+import uuid
 from pathlib import Path
 
 # Test processes already fill the cores.
@@ -21,6 +22,14 @@ settings.register_profile(
 settings.load_profile("quick")
 
 DATA = Path(os.environ.get("L3_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(autouse=True)
+def settings_path(tmp_path_factory, monkeypatch):
+    """Each test starts with panels that remember nothing, and never meets the user's settings."""
+    path = tmp_path_factory.getbasetemp() / "settings" / f"{uuid.uuid4().hex}.json"
+    monkeypatch.setenv("NAPARI_L3_SETTINGS", str(path))
+    return path
 
 
 @pytest.fixture(scope="session")

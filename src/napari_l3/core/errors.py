@@ -2,9 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _LIBRARY = "napari_l3", "functools", "contextlib", "dataclasses"
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class L3Error(Exception):
@@ -32,7 +35,23 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 def warn(message: str) -> None:
     """Warn of something that may make values wrong, at the line of the user's own call."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, L3Warning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings(messages: list[str]) -> Iterator[None]:
+    """Add what this thread gives to `warn` to `messages`, for a front end that shows them itself.
+
+    Python's own filters are shared by all threads, and show a warning only the first time.
+    """
+    token = _collected.set(messages)
+    try:
+        yield
+    finally:
+        _collected.reset(token)

@@ -8,8 +8,9 @@ from concurrent.futures import CancelledError, Future, wait
 from typing import Generic, TypeVar
 from weakref import WeakSet
 
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, collecting_warnings
 from napari_l3.core.progress import Progress
+from napari_l3.plugin.field_names import name_fields
 
 T = TypeVar("T")
 
@@ -31,7 +32,7 @@ class Job(Generic[T]):
     fraction : float or None
         What is done, once `work` has reported any.
     warnings : list of str
-        What the library logged meanwhile.
+        What the library logged or warned of meanwhile.
     """
 
     def __init__(self, work: Callable[[Progress], T]) -> None:
@@ -55,7 +56,8 @@ class Job(Generic[T]):
         listener = _Listener(self.warnings)
         _logger.addHandler(listener)
         try:
-            self.future.set_result(work(self._report))
+            with collecting_warnings(self.warnings):
+                self.future.set_result(work(self._report))
         except Exception as error:  # noqa: BLE001 - `future.result` raises it again.
             self.future.set_exception(error)
         finally:
@@ -129,6 +131,6 @@ def wait_for(work: Callable[[Progress], T], label: str) -> T:
         if not job.future.done():
             job.cancel()
             raise CancelledError
-    for message in job.warnings:
-        show_warning(message)
+    for message in dict.fromkeys(job.warnings):
+        show_warning(name_fields(message))
     return job.future.result()

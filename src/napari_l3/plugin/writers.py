@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from napari_l3.plugin.field_names import naming_fields
 from napari_l3.plugin.other_writers import save_as_without_us
 
 
@@ -36,7 +37,7 @@ def write_image(path: str, data: Any, options: dict[str, Any]) -> list[str]:
         dtype = "uint8" if frame.white_level == 1 else None
     # Qt takes a label for HTML if it holds a tag, which a space of no width breaks up.
     name = target.name.replace("<", "<\u200b")
-    with progress(total=100, desc=f"Saving {name}") as bar:
+    with naming_fields(), progress(total=100, desc=f"Saving {name}") as bar:
         write(
             target,
             frame,

@@ -1,20 +1,33 @@
-"""What every panel has: a worker, progress, cancelling, plain messages and its Python."""
+"""What every panel has: a worker, progress, cancelling, plain messages, memory and its Python."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
-from magicgui.widgets import Container, ProgressBar, PushButton, TextEdit, Widget
+from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton, TextEdit, Widget
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QTimer
 from qtpy.QtGui import QFontDatabase
-from qtpy.QtWidgets import QApplication, QDockWidget, QMainWindow
+from qtpy.QtWidgets import QApplication, QDockWidget
 
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, collecting_warnings
 from napari_l3.core.progress import Progress
+from napari_l3.plugin.field_names import name_fields
 from napari_l3.plugin.jobs import POLL_MILLISECONDS, Job, explain
-from napari_l3.plugin.panels.fields import Fold, Note, column, row, scroll
+from napari_l3.plugin.panels.fields import (
+    Fold,
+    LayerChoice,
+    Note,
+    column,
+    fields_in,
+    label_of,
+    row,
+    scroll,
+)
+from napari_l3.plugin.panels.memory import Memory
+from napari_l3.plugin.panels.tabs import join_tabs
 from napari_l3.plugin.run_recorder import Script
 
 T = TypeVar("T")
@@ -29,6 +42,8 @@ class Panel(Container):
     """Subclasses make their widgets in `build`, and hand them to `arrange`."""
 
     title: ClassVar[str]
+    tab: ClassVar[str] = ""
+    """One word for its tab, where the title has several."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(labels=False)
@@ -39,6 +54,10 @@ class Panel(Container):
         self._next_glance: Callable[[], None] | None = None
         self.buttons: list[PushButton] = []
         self.runs_started = 0
+        self._fields: list[Any] = []
+        self._subjects: set[Any] = set()
+        self._chosen_when_said: list[Any] = []
+        self.memory = Memory(self.title)
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.status = Note()
@@ -53,6 +72,12 @@ class Panel(Container):
         self.python.native.setPlaceholderText("Nothing has run yet.")
         self.python.native.setFixedHeight(190)
         self.build()
+        self._fields = list(fields_in(self))
+        restored = self.memory.restore(self._fields)
+        for field in self._layer_choices:
+            field.changed.connect(self._follow_choice)
+            if restored:
+                field.changed.emit(field.value)  # What a layer says wins over what is remembered.
 
     def build(self) -> None:
         raise NotImplementedError
@@ -80,8 +105,8 @@ class Panel(Container):
         copy.clicked.connect(self._copy)
         self.advanced = Fold("Advanced", advanced)
         self.python_fold = Fold("Python", [self.python, copy], labels=False)
-        parts = column(fields), self.advanced, row(*buttons), self._working, self.status
-        content = column([*parts, *results, self.python_fold], labels=False)
+        parts = column(fields), self.advanced, self.memory.box, row(*buttons), self._working
+        content = column([*parts, self.status, *results, self.python_fold], labels=False)
         content.margins = 6, 4, 6, 4
         content.native.layout().addStretch()
         self.append(content)
@@ -99,14 +124,28 @@ class Panel(Container):
     def attempt(self, action: Callable[[], object]) -> None:
         """Call `action`, and show what goes wrong as a message."""
         try:
-            action()
+            with collecting_warnings(warnings := list[str]()):
+                action()
         except Exception as error:  # noqa: BLE001 - `explain` logs what is no user's mistake.
-            self.say(explain(error), problem=True)
+            self.say(self.in_own_words(explain(error)), problem=True)
+        else:
+            self._add_warnings(warnings)
+
+    def in_own_words(self, message: str) -> str:
+        """A message of the library, with this panel's fields in place of arguments and flags."""
+        return name_fields(message, {label_of(each): _choice_names(each) for each in self._fields})
 
     def say(self, message: str, *, problem: bool = False) -> None:
+        """Show `message`, until a layer that it names or that is chosen here goes."""
         self.status.value = message
+        self._chosen_when_said = self._chosen()
+        named = (each for each in self.viewer.layers if _names(message, each.name))
+        self._subjects = {*self._chosen_when_said, *(each.unique_id for each in named)} - {None}
         edge = f"border-left: 3px solid {get_theme(self.viewer.theme).error.as_hex()}"
         self.status.native.setStyleSheet(f"QLabel {{{edge}; padding: 2px}}" if problem else "")
+
+    def clear_results(self) -> None:
+        """Called when the message's layer has gone. Subclasses hide what else describes it."""
 
     @property
     def busy(self) -> bool:
@@ -125,17 +164,20 @@ class Panel(Container):
             raise L3Error("The last run is still going. Wait for it, or cancel it.")
         script = Script()
         self.runs_started += 1
+        self.memory.note_run()
 
         def run(progress: Progress) -> T:
             script.progress = progress
             return work(script)
 
         def done(result: T) -> None:
+            before = self._present()
             message = finish(result)
             self.show_script(script)
-            self.say(" ".join([message, *job.warnings]))
+            self.say(message)
+            self._subjects |= self._present() - before
 
-        self._watch("run", job := Job(run), done)
+        self._watch("run", Job(run), done)
         self.bar.native.setRange(0, 0)
         self._set_working(True)
         self.say(f"{doing}…")
@@ -168,9 +210,37 @@ class Panel(Container):
 
     def reset_choices(self, *_: Any) -> None:
         """napari calls this when layers come, go or are renamed."""
+        gone = self._subjects - self._present()
+        if gone and "run" not in self._jobs:
+            self.say("")
+            self.script = None  # It holds the pixels. Its text stays.
+            self.clear_results()
         super().reset_choices()
         if self.script is not None:
             self.show_script(self.script)
+
+    @property
+    def _layer_choices(self) -> list[LayerChoice]:
+        return [each for each in self._fields if isinstance(each, LayerChoice)]
+
+    def _chosen(self) -> list[Any]:
+        return [getattr(each.value, "unique_id", None) for each in self._layer_choices]
+
+    def _present(self) -> set[Any]:
+        return {layer.unique_id for layer in self.viewer.layers}
+
+    def _follow_choice(self) -> None:
+        """A message about one layer would be misread beside the name of another."""
+        if self._chosen() != self._chosen_when_said and "run" not in self._jobs:
+            subjects = self._subjects
+            self.say("")
+            self._subjects = subjects
+
+    def _add_warnings(self, warnings: Sequence[str]) -> None:
+        said = self.status.value
+        new = [each for each in map(self.in_own_words, dict.fromkeys(warnings)) if each not in said]
+        if new:
+            self.status.value = " ".join([said, *new]).strip()
 
     def _watch(self, kind: str, job: Job, finish: Callable[[Any], None]) -> None:
         self._jobs[kind] = job, finish
@@ -192,6 +262,8 @@ class Panel(Container):
         if kind == "run":
             self._set_working(False)
         self.attempt(lambda: finish(job.future.result()))
+        if "run" not in self._jobs:
+            self._add_warnings(job.warnings)
         if kind == "glance" and (following := self._next_glance):
             self._next_glance = None
             following()
@@ -212,16 +284,19 @@ class Panel(Container):
         timer.start(0)
 
     def _join_tabs(self) -> None:
-        """napari would stack the panels, and each would get a sliver of the screen."""
-        own = self.native.parent()
-        if not isinstance(own, QDockWidget) or not isinstance(window := own.parent(), QMainWindow):
-            return
-        for panel in self.viewer.window.dock_widgets.values():
-            if isinstance(panel, Panel) and panel is not self:
-                dock = panel.native.parent()
-                beside = window.dockWidgetArea(dock) == window.dockWidgetArea(own)
-                if beside and dock.isVisible() and not dock.isFloating():
-                    if own not in window.tabifiedDockWidgets(dock):
-                        window.tabifyDockWidget(dock, own)
-                        own.raise_()
-                    return
+        panels = (each for each in self.viewer.window.dock_widgets.values() if each is not self)
+        others = [each.native.parent() for each in panels if isinstance(each, Panel)]
+        if isinstance(own := self.native.parent(), QDockWidget):
+            join_tabs(own, self.tab or self.title, others)
+
+
+def _names(message: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", message))
+
+
+def _choice_names(field: Any) -> dict[str, str]:
+    """What a list calls each of its values."""
+    if not isinstance(field, ComboBox):
+        return {}
+    items = range(field.native.count())
+    return {str(field.native.itemData(n)): field.native.itemText(n) for n in items}

@@ -8,6 +8,7 @@ from napari.layers import Shapes
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.marks import marked_box
 from napari_l3.plugin.panels.fields import LayerChoice, PathText, TextChoice, number, text
+from napari_l3.plugin.panels.profile_choice import ProfileChoice
 from napari_l3.plugin.run_recorder import READ_KEY, Script
 from napari_l3.processing.camera_setup import white_from_settings
 
@@ -26,7 +27,9 @@ def camera_files(*names: str) -> dict[str, PathText]:
     """A field with a browse button for each of the options `names`."""
     fields = {name: CAMERA_FILES[name] for name in names}
     return {
-        name: PathText(label, "none", tooltip, kinds=kinds)
+        name: (ProfileChoice if name == "profile" else PathText)(
+            label, "none", tooltip, kinds=kinds
+        )
         for name, (label, tooltip, kinds) in fields.items()
     }
 

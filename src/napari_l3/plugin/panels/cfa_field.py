@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QSizePolicy, QStyledItemDelegate, QTableWidget, QTabl
 
 from napari_l3.color.band_colors import filter_passes
 from napari_l3.core.errors import L3Error
-from napari_l3.plugin.panels.fields import TextChoice
+from napari_l3.plugin.panels.fields import TextChoice, remember
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.band_names import filter_letters
 from napari_l3.sensor.cfa import CFA
@@ -33,6 +33,7 @@ class CfaField:
             "as RG/WB.",
             hint=hint,
         )
+        remember("never", self.text)  # It follows the layer.
         self.grid: Any = QTableWidget()
         self.grid.setToolTip("Click a cell and type its band's name.")
         self.grid.setItemDelegate(_Cells(self.grid))

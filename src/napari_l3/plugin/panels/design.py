@@ -19,7 +19,7 @@ from napari_l3.plugin.panels.camera_fields import (
     read_light,
     sensor_choice,
 )
-from napari_l3.plugin.panels.fields import choice, number, numbers, text
+from napari_l3.plugin.panels.fields import choice, number, numbers, remember, text
 from napari_l3.plugin.panels.plot import Plot
 from napari_l3.plugin.results import put_result, show_side_by_side
 from napari_l3.plugin.run_recorder import Script
@@ -32,7 +32,7 @@ _METHOD_NAMES = {"basic": "bilinear", "hashed": "L3"}
 class DesignPanel(Panel):
     """Each sensor is simulated, trained for, and scored on scenes that it has not seen."""
 
-    title = "Design a sensor"
+    title, tab = "Design a sensor", "Design"
 
     def build(self) -> None:
         self.comparison: Comparison | None = None
@@ -60,6 +60,9 @@ class DesignPanel(Panel):
             "Show pictures", "Add what each sensor makes of one scene, side by side.", self.picture
         )
         self.plot = Plot(self.viewer, 290, "Solid lines are L3, and dotted ones bilinear.")
+        # All of it describes a simulation, and none a frame.
+        typed = *self.sensors, self.luminances, self.illuminant, self.picture_luminance
+        remember("always", *typed, *self.optics.widgets)
         self.arrange(
             [*self.sensors[:3], self.luminances],
             [

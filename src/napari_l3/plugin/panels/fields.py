@@ -1,9 +1,9 @@
 """The widgets from which panels are made."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from magicgui.widgets import ComboBox, Container, FileEdit, Label, LineEdit, PushButton, Widget
 from napari.layers import Image
@@ -55,6 +55,28 @@ def show_only(shown: Iterable[Widget], among: Iterable[Widget]) -> None:
     wanted = set(map(id, shown))
     for widget in among:
         widget.visible = id(widget) in wanted
+
+
+def fields_in(widget: Widget) -> Iterator[Widget]:
+    """The single widgets in `widget`, from top to bottom."""
+    if isinstance(widget, Container):
+        for each in widget:
+            yield from fields_in(each)
+    else:
+        yield widget
+
+
+def label_of(field: Any) -> str:
+    return field.text if hasattr(field, "clicked") else field.label
+
+
+def remember(when: Literal["always", "offer", "never"], *fields: Widget) -> None:
+    """Say whether `fields` are put back after a restart, only offered, or forgotten.
+
+    "always" is for what suits any camera, and "never" for what belongs to one file or layer.
+    """
+    for field in fields:
+        field.native.setProperty("remember", when)
 
 
 def choice(label: str, options: dict[str, Any], tooltip: str) -> ComboBox:
@@ -294,6 +316,7 @@ class NoiseChoice:
         )
         self.gain = text("Gain", "0", "Shot noise: the image's units for one electron.")
         self.widgets = self.mode, self.read_sigma, self.gain
+        remember("offer", self.mode)  # It goes with the numbers.
         self.mode.changed.connect(self.refresh)
         self.refresh()
 

@@ -13,10 +13,11 @@ from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.errors import L3Error
 from napari_l3.io.profile import SUFFIX
 from napari_l3.io.read import Reading, examine
-from napari_l3.io.readers.errors import HintNeeded, spell_hints
+from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.formats import FORMATS
 from napari_l3.io.readers.packing import PACKINGS
 from napari_l3.io.sidecar import sidecar_path
+from napari_l3.plugin.field_names import OPEN_LABELS
 from napari_l3.plugin.file_layers import file_layers
 from napari_l3.plugin.layer_frames import ORIGIN_KEY
 from napari_l3.plugin.layers import LayerData, put_layer
@@ -28,9 +29,11 @@ from napari_l3.plugin.panels.fields import (
     Note,
     TextChoice,
     ask_to_save,
+    remember,
     show_only,
     text,
 )
+from napari_l3.plugin.panels.profile_choice import announce_profile
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.describe import describe_frame
 from napari_l3.sensor.frames import Mosaic
@@ -40,37 +43,44 @@ _PREVIEW_SIZE = 330, 190
 """In pixels: nearly the panel's width, and low enough to leave the buttons in view."""
 _NAMES = "variable", "band_names", *CAMERA_FILES
 _COMMON = {
-    "width": ("Width", "Pixels in a row."),
-    "height": ("Height", "Rows in a frame."),
-    "dtype": ("Type", "How one sample is stored.", "uint8", "uint16", "int16", "uint32", "float32"),
-    "packing": ("Packing", "How 10, 12 or 14 bits are packed into bytes.", *PACKINGS),
-    "variable": ("Variable", "The name of the array in the file."),
-    "cfa": ("CFA", "The filter pattern: a name, a size such as 4x4, or RG/WB.", *CFA_NAMES),
+    "width": ("Pixels in a row.",),
+    "height": ("Rows in a frame.",),
+    "dtype": ("How one sample is stored.", "uint8", "uint16", "int16", "uint32", "float32"),
+    "packing": ("How 10, 12 or 14 bits are packed into bytes.", *PACKINGS),
+    "variable": ("The name of the array in the file.",),
+    "cfa": ("The filter pattern: a name, a size such as 4x4, or RG/WB.", *CFA_NAMES),
 }
 _ADVANCED = {
-    "byte_order": ("Byte order", "Of samples that take several bytes.", "little", "big"),
-    "offset": ("Offset", "Bytes to skip before the first sample."),
-    "stride": ("Row stride", "Bytes from the start of a row to the next."),
-    "frames": ("Frames", "How many frames the file holds."),
-    "interleave": ("Interleave", "The order of bands, rows and columns.", "bsq", "bil", "bip"),
-    "band_axis": ("Band axis", "Counted from 0, or none for a stack.", "0", "1", "2", "none"),
-    "black_level": ("Black level", "The value of no light, in counts: one, or one a band."),
-    "white_level": ("White level", "The value at which the sensor clips, in counts."),
-    "wavelengths": ("Wavelengths", "In nm: one a band, or first:step:last."),
-    "band_names": ("Band names", "One a band, with commas between."),
-    "pixel_size": ("Pixel size", "In micrometres: one number, or height and width."),
-    "pixel_aspect": ("Pixel aspect", "A pixel's width over its height."),
-    "linear": ("Linear", "No, if the values are gamma-encoded.", "yes", "no"),
-    "white_balance": ("White balance", "One gain a band."),
-    "color_matrix": ("Colour matrix", "To linear sRGB: three rows, with semicolons between."),
-    "orientation": ("Orientation", "How to turn it upright, as an Exif code from 1 to 8."),
-    "axes": ("Axes", "A name for each axis before y, such as t, z."),
-    "sensor_offset": ("Sensor offset", "Where a crop starts on the calibrated sensor: y, x."),
-    "binning": ("Binning", "How many of that sensor's pixels, along each axis, make one."),
-    "exposure": ("Exposure", "In seconds. References of another exposure are scaled to it."),
-    "format": ("Format", "Read it as this format, whatever was detected.", *FORMATS),
+    "byte_order": ("Of samples that take several bytes.", "little", "big"),
+    "offset": ("Bytes to skip before the first sample.",),
+    "stride": ("Bytes from the start of a row to the next.",),
+    "frames": ("How many frames the file holds.",),
+    "interleave": ("The order of bands, rows and columns.", "bsq", "bil", "bip"),
+    "band_axis": ("Counted from 0, or none for a stack.", "0", "1", "2", "none"),
+    "black_level": ("The value of no light, in counts: one, or one a band.",),
+    "white_level": ("The value at which the sensor clips, in counts.",),
+    "wavelengths": ("In nm: one a band, or first:step:last.",),
+    "band_names": ("One a band, with commas between.",),
+    "band_widths": ("In nm, at half the maximum: one a band.",),
+    "bad_bands": ("The bands that are not to be trusted, counted from 0.",),
+    "pixel_size": ("In micrometres: one number, or height and width.",),
+    "pixel_aspect": ("A pixel's width over its height.",),
+    "linear": ("No, if the values are gamma-encoded.", "yes", "no"),
+    "white_balance": ("One gain a band.",),
+    "color_matrix": ("To linear sRGB: three rows, with semicolons between.",),
+    "orientation": ("How to turn it upright, as an Exif code from 1 to 8.",),
+    "axes": ("A name for each axis before y, such as t, z.",),
+    "sensor_offset": ("Where a crop starts on the calibrated sensor: y, x.",),
+    "binning": ("How many of that sensor's pixels, along each axis, make one.",),
+    "exposure": ("In seconds. References of another exposure are scaled to it.",),
+    "no_data": ("The stored value that marks a missing sample.",),
+    "value_scale": ("A true value is the stored one times this: one number, or one a band.",),
+    "value_offset": ("Added after the scale: one number, or one a band.",),
+    "reflectance_scale": ("The value that stands for a reflectance of 1.",),
+    "crs": ("The coordinate reference system, such as EPSG:32633.",),
+    "format": ("Read it as this format, whatever was detected.", *FORMATS),
 }
-"""Each hint's label, tooltip and any choices."""
+"""Each hint's tooltip and any choices."""
 
 
 class OpenPanel(Panel):
@@ -89,8 +99,8 @@ class OpenPanel(Panel):
             visible=False,
         )
         self.hints: dict[str, Widget] = {
-            name: TextChoice(label, choices, tip) if choices else text(label, "", tip)
-            for name, (label, tip, *choices) in (_COMMON | _ADVANCED).items()
+            name: _hint_field(OPEN_LABELS[name], *details)
+            for name, details in (_COMMON | _ADVANCED).items()
         }
         self.hints |= camera_files(*CAMERA_FILES)
         self.whole_folder = CheckBox(
@@ -113,9 +123,11 @@ class OpenPanel(Panel):
             [self.open_button, self.remember_button, self.profile_button],
             [self.detected, self.preview],
         )
+        remember("never", self.file, self.whole_folder)
         self.advanced.limit_height(170)
         show_only([self.hints["format"]], self.hints.values())
         self.file.changed.connect(self._begin)
+        self.memory.use_button.clicked.connect(self._show_typed)
         self.candidates.changed.connect(self._take_candidate)
         for field in self.hints.values():
             field.changed.connect(self._look)
@@ -163,7 +175,7 @@ class OpenPanel(Panel):
         def work(script: Script) -> Path:
             return script.call("", "l3.save_profile", target, overwrite=target.exists(), **typed)
 
-        self.start("Saving", work, lambda saved: f"Saved {saved.name}.")
+        self.start("Saving", work, announce_profile)
 
     def _profile_settings(self) -> dict[str, Any]:
         if not (typed := self._typed()) or "profile" in typed:
@@ -197,6 +209,10 @@ class OpenPanel(Panel):
         self._offer([])
         self._look()
 
+    def _show_typed(self) -> None:
+        for name in self._typed():
+            self.hints[name].visible = True
+
     def _take_candidate(self) -> None:
         if (chosen := self.candidates.value) is not None:
             offered = (name for each in self.candidates.choices if each for name in each)
@@ -207,6 +223,7 @@ class OpenPanel(Panel):
         for name, value in hints.items():
             with self.hints[name].changed.blocked():
                 self.hints[name].value = "" if value is None else str(value)
+        self.memory.show()
 
     def _offer(self, candidates: list[dict[str, Any]]) -> None:
         named = [(_name_candidate(each), each) for each in candidates]
@@ -242,11 +259,16 @@ class OpenPanel(Panel):
         if runs != self.runs_started:
             return  # A preview that comes late must not wipe out the message of a newer run.
         if problem is not None and offered:
-            self.say(f"{problem.args[0]} Pick from 'Could be', or type the settings.", problem=True)
+            cause = self.in_own_words(problem.args[0])
+            self.say(f"{cause} Pick from 'Could be', or type the settings.", problem=True)
         elif problem is not None:
-            self.say(str(problem), problem=True)
+            self.say(self.in_own_words(str(problem)), problem=True)
         else:
             self.say(f"The pixels suggest the CFA {guess}. Name it above." if guess else "")
+
+
+def _hint_field(label: str, tooltip: str, *choices: str) -> Widget:
+    return TextChoice(label, choices, tooltip) if choices else text(label, "", tooltip)
 
 
 def _examine(path: Path, hints: dict[str, Any]) -> tuple[Reading, np.ndarray | None, str | None]:
@@ -258,7 +280,7 @@ def _examine(path: Path, hints: dict[str, Any]) -> tuple[Reading, np.ndarray | N
 
 
 def _name_candidate(hints: dict[str, Any]) -> str:
-    spelt = spell_hints(hints).replace("'", "")
+    spelt = ", ".join(f"{OPEN_LABELS[name].lower()} {value}" for name, value in hints.items())
     if hints.keys() != {"band_axis"}:
         return spelt
     return f"{'frames' if hints['band_axis'] == 'none' else 'bands'} ({spelt})"
