@@ -8,6 +8,7 @@ import tifffile
 from rasterio.transform import Affine
 
 import napari_l3 as l3
+from napari_l3.io.readers.envi_map import map_entries, map_facts
 
 NORTH_UP = (500000.5, 30, 0, 4000000.25, 0, -20)
 TURNED = (Affine.translation(5e5, 4e6) * Affine.rotation(25) * Affine.scale(3, -3)).to_gdal()
@@ -93,10 +94,7 @@ def test_a_point_is_the_centre_of_its_pixel(data, tmp_path):
     ],
 )
 def test_map_info_alone(words, crs, data, tmp_path):
-    data.tofile(tmp_path / "a.img")
-    layout = "ENVI\nsamples = 20\nlines = 12\nbands = 3\ndata type = 2\ninterleave = bip\n"
-    (tmp_path / "a.hdr").write_text(f"{layout}byte order = 0\nmap info = {{{words}}}\n")
-    frame = l3.read(tmp_path / "a.hdr")
+    frame = l3.read(with_map_info(tmp_path, data, words))
     with rasterio.open(tmp_path / "a.img") as file:
         assert frame.map_transform == pytest.approx(file.transform.to_gdal(), rel=1e-12)
     assert frame.crs == crs
@@ -119,3 +117,50 @@ def test_a_real_geotiff_keeps_its_place_through_envi(real_file, tmp_path):
     with rasterio.open(source) as before, rasterio.open(tmp_path / "a.img") as after:
         assert (after.crs.to_epsg(), after.transform) == (31985, before.transform)
         np.testing.assert_array_equal(after.read(), before.read())
+
+
+def with_map_info(folder, data, words):
+    data.tofile(folder / "a.img")
+    layout = "ENVI\nsamples = 20\nlines = 12\nbands = 3\ndata type = 2\ninterleave = bip\n"
+    (folder / "a.hdr").write_text(f"{layout}byte order = 0\nmap info = {{{words}}}\n")
+    return folder / "a.hdr"
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_map_info_is_read_as_gdal_reads_it(seed, data, tmp_path):
+    rng = np.random.default_rng(seed)
+    tie, place, sides = rng.uniform(1, 12, 2), rng.uniform(2e5, 8e5, 2), rng.uniform(0.1, 90, 2)
+    last = ["units=Meters"] * (seed % 2)
+    if seed % 3 == 0:
+        # GDAL neither turns about the tie point, nor keeps oblong pixels rectangular.
+        tie, sides, last = (1, 1), sides[[0, 0]], [*last, f"rotation={rng.uniform(-179, 179)}"]
+    zone = rng.integers(1, 61), rng.choice(["North", "South"]), "WGS-84"
+    items = map(str, ["UTM", *tie, *place, *sides, *zone, *last])
+    frame = l3.read(with_map_info(tmp_path, data, rng.choice([",", ", ", " , "]).join(items)))
+    with rasterio.open(tmp_path / "a.img") as file:
+        assert frame.map_transform == pytest.approx(file.transform.to_gdal(), rel=1e-9)
+        assert frame.crs == f"EPSG:{file.crs.to_epsg()}"
+    assert frame.pixel_size == pytest.approx(sides[::-1] * 1e6)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_map_without_shear_survives_map_info(seed):
+    rng = np.random.default_rng(seed)
+    turn = Affine.rotation(rng.choice([0, 90, 180, -90, *rng.uniform(-180, 180, 4)]))
+    scale = Affine.scale(*rng.uniform(0.1, 90, 2) * rng.choice([-1, 1], 2))
+    transform = (Affine.translation(*rng.uniform(-8e5, 8e5, 2)) * turn * scale).to_gdal()
+    crs = f"EPSG:{rng.choice([32600, 32700, 26900]) + rng.integers(1, 23)}"
+    entries = map_entries(l3.Cube(np.eye(2)[None], map_transform=transform, crs=crs))
+    found = map_facts({"map info": entries["map info"]})
+    assert found == {"map_transform": pytest.approx(transform, abs=1e-9), "crs": crs}
+
+
+def test_senseless_map_info_costs_only_the_map(data, rng, tmp_path):
+    odd = "", "0", "-1", "nan", "inf", "1e308", "x", "rotation", "rotation=inf", "units=", "WGS-84"
+    for _ in range(150):
+        items = ["UTM", "1", "1", "5e5", "4e6", "30", "20", "33", "North", "WGS-84", "units=Meters"]
+        for place in rng.integers(len(items), size=rng.integers(1, 4)):
+            items[place] = rng.choice(odd)
+        words = ", ".join(items[: rng.choice([len(items), rng.integers(len(items))])])
+        frame = l3.read(with_map_info(tmp_path, data, words))
+        np.testing.assert_array_equal(frame.data, data, words)

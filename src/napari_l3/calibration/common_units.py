@@ -36,11 +36,15 @@ def in_common_units(frame: F, dark: Any, flat: Any, white: Any) -> tuple[F, Any,
 
 
 def without_marker(frame: F) -> F:
-    """`frame` with NaN where its no-data value was. Lazy data stays lazy."""
+    """`frame` with NaN for its missing samples. Lazy data stays lazy."""
     if not has_marker(frame):
         return frame
-    data = _map(partial(marker_as_nan, marker=frame.no_data), frame.data, isinstance(frame, Cube))
-    return replace(frame, data=data, no_data=np.nan)
+    return replace(frame, data=_missing_as_nan(frame.data, frame), no_data=np.nan, valid_range=None)
+
+
+def _missing_as_nan(data: Array, frame: Mosaic | Cube) -> Array:
+    convert = partial(marker_as_nan, marker=frame.no_data, valid=frame.valid_range)
+    return _map(convert, data, isinstance(frame, Cube))
 
 
 def _like(frame: Mosaic | Cube, reference: Any) -> Any:
@@ -53,8 +57,7 @@ def _like(frame: Mosaic | Cube, reference: Any) -> Any:
     if not isinstance(reference, Mosaic | Cube):
         if reference is None or not has_marker(frame):
             return reference
-        data = as_image(reference, cube=cube, name="reference")
-        return _map(partial(marker_as_nan, marker=frame.no_data), data, cube)
+        return _missing_as_nan(as_image(reference, cube=cube, name="reference"), frame)
     reference = without_marker(reference)
     if not is_scaled(reference):
         return reference

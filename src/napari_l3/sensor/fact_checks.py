@@ -35,6 +35,7 @@ _SINGLE = (
 _FIXED_SHAPES: dict[str, tuple[list[Shape], str]] = {
     "pixel_size": ([(), (2,)], "one number, or height and width"),
     "translation": ([(2,), (3,)], "(y, x) or (z, y, x)"),
+    "valid_range": ([(2,)], "the lowest and the highest value"),
     "map_transform": ([(6,)], "six numbers, in the order of GDAL"),
     **{name: ([()], "one number") for name in _SINGLE},
 }
@@ -102,6 +103,11 @@ def _band_numbers(given: Any, bands: int | None) -> tuple[int, ...] | None:
 
 
 def _check_levels(known: Mapping[str, Any]) -> None:
+    low, high = known.get("valid_range", (0, 0))
+    if low > high:
+        raise L3Error(
+            f"The valid_range runs from {low:g} to {high:g}. Give the lowest value first."
+        )
     black, white = np.max(known.get("black_level", 0.0)), known.get("white_level", np.inf)
     if white <= black:
         raise L3Error(

@@ -77,6 +77,8 @@ class Frame:
         The map's coordinate reference system, such as ``"EPSG:32633"`` or well-known text.
     no_data : float
         The stored value that marks a missing sample.
+    valid_range : (float, float)
+        The lowest and the highest stored value that is a measurement. Others are missing too.
     value_scale, value_offset : float or (band,) array
         A true value is ``(stored - black_level) * value_scale + value_offset``.
     reflectance_scale : float
@@ -112,6 +114,7 @@ class Frame:
     map_transform: tuple[float, ...] | None = None
     crs: str | None = None
     no_data: float | None = None
+    valid_range: tuple[float, float] | None = None
     value_scale: float | np.ndarray | None = None
     value_offset: float | np.ndarray | None = None
     reflectance_scale: float | None = None
@@ -179,8 +182,8 @@ class Frame:
         facts = _facts_of(frame)
         facts["metadata"] = without_sample_noise(frame.metadata)
         if black_removed:
-            facts |= {"black_level": None, "white_level": frame.ceiling}
-            facts["no_data"] = None if frame.no_data is None else np.nan
+            facts |= {"black_level": None, "white_level": frame.ceiling, "valid_range": None}
+            facts["no_data"] = np.nan if _may_lack_samples(frame) else None
         if (lost := len(frame.data.shape) + banded - len(shape)) and frame.axes:
             facts["axes"] = frame.axes[lost:] or None if lost > 0 else None
         if cfa is None or not banded:
@@ -427,8 +430,12 @@ def with_facts(frame: F, **facts: Any) -> F:
 def cube_from(frame: Frame, data: Array, **facts: Any) -> Cube:
     """A `Cube` of `data` that lies where `frame` lies. Facts about values do not carry over."""
     kept = {name: getattr(frame, name) for name in (*PLACE_FACTS, "exposure", "gain", "source")}
-    kept["no_data"] = np.nan if frame.no_data is not None and data.dtype.kind == "f" else None
+    kept["no_data"] = np.nan if _may_lack_samples(frame) and data.dtype.kind == "f" else None
     return Cube(data, **(kept | facts))
+
+
+def _may_lack_samples(frame: Frame) -> bool:
+    return frame.no_data is not None or frame.valid_range is not None
 
 
 def _facts_of(frame: Frame) -> dict[str, Any]:

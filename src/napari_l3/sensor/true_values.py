@@ -15,8 +15,9 @@ UNSCALED: dict[str, Any] = dict.fromkeys(("value_scale", "value_offset", "reflec
 
 
 def has_marker(frame: Frame) -> bool:
-    """Whether a number, and not NaN, marks the frame's missing samples."""
-    return frame.no_data is not None and not np.isnan(frame.no_data)
+    """Whether numbers, and not only NaN, mark the frame's missing samples."""
+    numbered = frame.no_data is not None and not np.isnan(frame.no_data)
+    return numbered or frame.valid_range is not None
 
 
 def is_scaled(frame: Frame) -> bool:
@@ -24,17 +25,22 @@ def is_scaled(frame: Frame) -> bool:
     return any(getattr(frame, name) is not None for name in UNSCALED)
 
 
-def is_marker(values: Array, marker: Any) -> Array:
-    """Where NumPy or Dask `values` are the no-data value `marker`."""
+def is_marker(values: Array, marker: Any, valid: tuple[float, float] | None = None) -> Array:
+    """Where NumPy or Dask `values` are the no-data value `marker`, or outside the range `valid`."""
+    # A header gives numbers in decimals, of which a float32 holds only the nearest.
+    nearest = values.dtype.type if values.dtype.kind == "f" else float
     with np.errstate(over="ignore"):
-        # A header gives the marker in decimals, of which a float32 holds only the nearest.
-        return values == (values.dtype.type(marker) if values.dtype.kind == "f" else marker)
+        found = values == nearest(np.nan if marker is None else marker)
+        if valid is None:
+            return found
+        return found | (values < nearest(valid[0])) | (values > nearest(valid[1]))
 
 
-def marker_as_nan(values: Array, marker: Any) -> Array:
-    """`values` as float32, with NaN in place of `marker`."""
+def marker_as_nan(values: Array, marker: Any, valid: tuple[float, float] | None = None) -> Array:
+    """`values` as float32, with NaN in place of `marker` and outside the range `valid`."""
     with np.errstate(over="ignore"):
-        return np.where(is_marker(values, marker), np.float32(np.nan), values.astype(np.float32))
+        missing = is_marker(values, marker, valid)
+        return np.where(missing, np.float32(np.nan), values.astype(np.float32))
 
 
 def scale_and_offset(frame: Frame) -> tuple[np.ndarray, np.ndarray]:

@@ -212,3 +212,36 @@ def test_what_the_values_mean_survives_an_export(unit, save, cube, tmp_path):
 def test_gains_of_the_wrong_length_are_not_applied_silently(save, caplog):
     assert l3.read(save(HEADER + "data gain values = {1, 2}\n")).value_scale is None
     assert "'data gain values' of a.hdr does not hold 5 numbers" in caplog.text
+
+
+RADIANCE = "data gain values = {1, 2, 3, 4, 5}\ndata offset values = {-1, 0, 1, 2, 3}\n"
+REFLECTANCE = (
+    "data reflectance gain values = {2e-5, 3e-5, 4e-5, 5e-5, 6e-5}\n"
+    "data reflectance offset values = {-0.1, -0.1, -0.1, -0.1, -0.2}\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("others", "hints"),
+    [
+        ("", {}),
+        ("data gain values = {1, 1, 1, 1, 1}\n", {}),
+        (RADIANCE, {"variable": "reflectance"}),
+    ],
+)
+def test_reflectance_gains(others, hints, save, cube, tmp_path, caplog):
+    frame = l3.read(save(HEADER + others + REFLECTANCE), **hints)
+    np.testing.assert_array_equal(frame.data, cube)
+    l3.write(tmp_path / "b.hdr", frame)
+    true = cube * np.arange(2, 7) * 1e-5 - [0.1, 0.1, 0.1, 0.1, 0.2]
+    for each in frame, l3.read(tmp_path / "b.hdr"):
+        np.testing.assert_allclose(l3.reconstruct(each).data, true, atol=1e-6)
+    assert "gains" not in caplog.text
+
+
+def test_of_two_kinds_of_gains_the_one_that_counts_is_named(save, cube, caplog):
+    frame = l3.read(save(HEADER + RADIANCE + REFLECTANCE))
+    np.testing.assert_array_equal(l3.reconstruct(frame).data, cube * np.arange(1, 6) + range(-1, 4))
+    assert "variable='reflectance'" in caplog.text
+    with pytest.raises(HintNeeded, match="no gains for 'reflectance'"):
+        l3.read(save(HEADER + RADIANCE), variable="reflectance")

@@ -16,6 +16,7 @@ import pytest
 import tifffile
 from dng import write_dng, write_pi_jpeg
 from recordings import write_avi, write_cine, write_seq, write_ser
+from scipy.io import netcdf_file
 
 import napari_l3 as l3
 
@@ -99,6 +100,16 @@ def fits(path):
     library.writeto(path, FRAMES, library.Header(cards))
 
 
+def netcdf(path):
+    with netcdf_file(path, "w") as file:
+        for name, length in zip(("wavelength", "y", "x"), FRAMES.shape, strict=True):
+            file.createDimension(name, length)
+            axis = file.createVariable(name, "f", (name,))
+            axis[:], axis.units = 400 + 10 * np.arange(length), "nm"
+        image = file.createVariable("a", "h", tuple(file.dimensions))
+        image[:], image.valid_range, image.scale_factor = FRAMES, np.int16([1, 4000]), 0.5
+
+
 def sidecar(path):
     FRAMES.tofile(dump := path.with_name("a.raw"))
     l3.save_sidecar(
@@ -128,6 +139,7 @@ FILES = {
     "a.tif": (tiff, pixels),
     "a.png": (png, pixels),
     "a.fits": (fits, pixels),
+    "a.nc": (netcdf, pixels),
     "a.hdr": (envi, pixels),
     "a.raw.xml": (imec_description, pixels),
     "a.raw.l3.json": (sidecar, lambda path: pixels(path.with_name("a.raw"))),
@@ -177,3 +189,10 @@ def test_damage_gives_an_error_of_ours_or_a_result(name, tmp_path):
             assert tracemalloc.get_traced_memory()[1] < MOST_BYTES, f"seed {seed}"
     finally:
         tracemalloc.stop()
+
+
+def test_a_netcdf_header_cannot_claim_more_than_its_file(tmp_path):
+    netcdf(path := tmp_path / "a.nc")
+    path.write_bytes(path.read_bytes().replace(b"\0\0\0\x05units", b"\x7f\0\0\0units"))
+    with pytest.raises(l3.L3Error, match="claims an entry"):
+        l3.read(path)

@@ -6,14 +6,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_l3.io.readers.band_facts import bad_bands, one_or_each, to_numbers, widths_in_nm
+from napari_l3.io.readers.band_facts import bad_bands, to_numbers, widths_in_nm
+from napari_l3.io.readers.cf_values import Attributes, scaling, value_facts
 from napari_l3.io.readers.crs import map_pixel_size, parse_crs
 from napari_l3.io.readers.units import even_step, positive, to_micrometres, to_seconds
 from napari_l3.io.readers.variables import as_text, is_wavelength_name
 
 logger = logging.getLogger(__name__)
 
-Attributes: TypeAlias = Mapping[str, Any]
 Find: TypeAlias = Callable[[str], tuple[np.ndarray, Attributes] | None]
 """Gives the values and the attributes of a small variable beside the image, by its name."""
 
@@ -30,12 +30,12 @@ def cf_labels(dimensions: Sequence[Any] | None) -> list[str]:
 
 
 def cf_facts(
-    attributes: Attributes, dimensions: Sequence[Any] | None, find: Find
+    attributes: Attributes, stored: np.dtype, dimensions: Sequence[Any] | None, find: Find
 ) -> dict[str, Any]:
-    """The known attributes of the image that has `attributes` and `dimensions`."""
+    """The facts of the image that has `attributes`, the type `stored` and `dimensions`."""
     names = dict(zip(map(str.lower, cf_labels(dimensions)), dimensions or (), strict=True))
     coordinates = {axis: _coordinate(find(as_text(name))) for axis, name in names.items()}
-    facts = _value_facts(attributes) | _band_facts(find)
+    facts = value_facts(attributes, stored) | _band_facts(find)
     if time := coordinates.get("time") or coordinates.get("t"):
         facts["time_step"] = positive(to_seconds(time[1], time[2].partition(" since")[0]))
     if depth := coordinates.get("z"):
@@ -44,20 +44,6 @@ def cf_facts(
     mapping = find(as_text(attributes.get("grid_mapping", "")).partition(":")[0])
     facts |= _place(coordinates, mapping[1] if mapping else {})
     return {name: value for name, value in facts.items() if value is not None}
-
-
-def _value_facts(attributes: Attributes) -> dict[str, Any]:
-    listed = (to_numbers(attributes.get(name)) for name in ("_FillValue", "missing_value"))
-    markers = [float(value) for each in listed if each is not None for value in each]
-    # xarray gives every float variable the fill value NaN, beside any number that it has.
-    numbers = list(dict.fromkeys(value for value in markers if not np.isnan(value)))
-    if len(numbers) > 1:
-        logger.warning("Of the missing values %s only the first counts. Give no_data=.", numbers)
-    return {
-        "no_data": next(iter(numbers or markers), None),
-        "value_scale": one_or_each(to_numbers(attributes.get("scale_factor"))),
-        "value_offset": one_or_each(to_numbers(attributes.get("add_offset"))),
-    }
 
 
 def _band_facts(find: Find) -> dict[str, Any]:
@@ -76,7 +62,9 @@ def _coordinate(found: tuple[np.ndarray, Attributes] | None) -> tuple[float, flo
     """The first value, the step and the unit of a coordinate variable that is evenly spaced."""
     if found is None or (values := to_numbers(found[0])) is None:
         return None
-    facts = _value_facts(found[1])
+    facts = scaling(found[1])
+    if any(map(np.ndim, facts.values())):
+        return None
     values = values * (facts["value_scale"] or 1) + (facts["value_offset"] or 0)
     step = even_step(values)
     return (float(values[0]), step, as_text(found[1].get("units", ""))) if step else None
@@ -127,15 +115,3 @@ def _crs(mapping: Attributes) -> str | None:
     except (pyproj.exceptions.CRSError, KeyError):
         logger.warning("The grid mapping %s is not known. Give crs=.", plain["grid_mapping_name"])
         return None
-
-
-def is_unsigned(attributes: Attributes) -> bool:
-    """Classic NetCDF has no unsigned types, and marks signed ones that stand for them."""
-    return as_text(attributes.get("_Unsigned", "")).lower() == "true"
-
-
-def unsigned_marker(facts: dict[str, Any], dtype: np.dtype) -> dict[str, Any]:
-    """`facts` for samples that are taken as the unsigned `dtype`."""
-    if "no_data" not in facts:
-        return facts
-    return facts | {"no_data": facts["no_data"] % 2 ** (8 * dtype.itemsize)}

@@ -31,16 +31,24 @@ _DATA_SUFFIXES = "", ".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".bin", ".c
 _SIDECAR_SUFFIXES = ".hdr", ".xml", ".json", ".sta", ".enp", ".ovr", ".aux", ".prj", ".log", ".txt"
 _PREVIEW_SUFFIXES = ".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"
 _NOTED = "description", "sensor type", "data ignore value", "reflectance scale factor", *MAP_KEYS
+_CALIBRATIONS = {"radiance": "data", "reflectance": "data reflectance"}
+"""How the keys of their gains and offsets begin. Each applies to the stored numbers."""
 
 
-def read(path: Path, *, byte_order: str | None = None, interleave: str | None = None) -> Stored:
+def read(
+    path: Path,
+    *,
+    byte_order: str | None = None,
+    interleave: str | None = None,
+    variable: str | None = None,
+) -> Stored:
     """The cube of a header or of its data file. Values stay as stored."""
     header = Header.of(path)
     if header.is_library():
         raise HoldsSpectra.at(path)
     path, data, axes = open_samples(path, header, byte_order, interleave)
     record = unquote(header.text(RECORD_KEY))
-    return with_record(Stored(data, axes, header.facts()), path, record, scalable=True)
+    return with_record(Stored(data, axes, header.facts(variable)), path, record, scalable=True)
 
 
 def open_samples(
@@ -97,7 +105,8 @@ class Header:
         if not (items := re.findall(r"[^\s,;\"']+", self.text(key))):
             return None
         found = to_numbers(items)
-        if count is None or (found is not None and found.size in (1, count)):
+        fits = found is not None and found.size in (1, count) and np.isfinite(found).all()
+        if count is None or fits:
             return found
         message = "The entry %r of %s does not hold %d numbers, so it is not applied. Correct it."
         logger.warning(message, key, self.path.name, count)
@@ -109,12 +118,13 @@ class Header:
             logger.warning("The entry %r of %s is no number. Correct it.", key, self.path.name)
         return None if found is None else found.item()
 
-    def value_facts(self, bands: int) -> dict[str, Any]:
+    def value_facts(self, bands: int, variable: str | None = None) -> dict[str, Any]:
         """What the stored numbers mean."""
+        scale, offset = self._calibration(bands, variable)
         return {
             "no_data": self.number("data ignore value"),
-            "value_scale": one_or_each(self.numbers("data gain values", bands)),
-            "value_offset": one_or_each(self.numbers("data offset values", bands)),
+            "value_scale": scale,
+            "value_offset": offset,
             "reflectance_scale": positive(self.number("reflectance scale factor")),
             "bad_bands": bad_bands(self.numbers("bbl", bands)),
         }
@@ -153,7 +163,7 @@ class Header:
             )
         return np.dtype("<>"[order] + DATA_TYPES[code])
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self, variable: str | None) -> dict[str, Any]:
         names = self.entries.get("band names")
         noted = {key: self.entries[key] for key in _NOTED if self.entries.get(key)}
         widths, unit = self.numbers("fwhm"), self.text("wavelength units")
@@ -165,9 +175,35 @@ class Header:
             # Line scanners give it in milliseconds.
             "exposure": positive(self.text("tint") or self.text("exposure(ms)"), 1e-3),
             "metadata": {"envi": noted} if noted else None,
-            **self.value_facts(self.whole("bands")),
+            **self.value_facts(self.whole("bands"), variable),
             **map_facts(self.entries),
         }
+
+    def _calibration(self, bands: int, variable: str | None) -> list[Any]:
+        """The gains and the offsets that lead to `variable`; by default the first that are set."""
+        pairs = {
+            name: [
+                one_or_each(self.numbers(f"{key} {n} values", bands)) for n in ("gain", "offset")
+            ]
+            for name, key in _CALIBRATIONS.items()
+        }
+        stated = [
+            name
+            for name, (scale, offset) in pairs.items()
+            if (scale is not None and np.any(scale != 1)) or np.any(offset)
+        ]
+        if variable is not None and variable not in stated:
+            raise HintNeeded(
+                f"{self.path.name} has no gains for {variable!r}. Leave variable= out.",
+                [{"variable": name} for name in stated],
+            )
+        if variable is None and len(stated) > 1:
+            logger.warning(
+                "%s has gains for radiance and for reflectance, and those for radiance count. "
+                "Choose with variable='radiance' or variable='reflectance'.",
+                self.path.name,
+            )
+        return pairs[variable or next(iter(stated), "radiance")]
 
     def _wavelengths(self) -> np.ndarray | None:
         if not (items := re.findall(r"[^\s,;\"']+", self.text("wavelength"))):

@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from napari_l3.io.readers.binary import BinaryArray
-from napari_l3.io.readers.cf_facts import cf_facts, cf_labels, is_unsigned, unsigned_marker
+from napari_l3.io.readers.cf_facts import cf_facts, cf_labels
+from napari_l3.io.readers.cf_values import UNWRITTEN, sample_type
 from napari_l3.io.readers.file_array import Box, FileArray
 from napari_l3.io.readers.limits import check_unpacked
 from napari_l3.io.readers.stored import Stored, name_axes
@@ -24,8 +25,8 @@ from napari_l3.io.readers.variables import (
 class _Dataset(FileArray):
     """The file is open only while a slice is read, so that others may write to it meanwhile."""
 
-    def __init__(self, path: Path, dataset: h5py.Dataset, dtype: str | None = None) -> None:
-        super().__init__(path, dataset.shape, dtype or dataset.dtype)
+    def __init__(self, path: Path, dataset: h5py.Dataset, dtype: np.dtype | None = None) -> None:
+        super().__init__(path, dataset.shape, dataset.dtype if dtype is None else dtype)
         check_unpacked(path, dataset.chunks or (), dataset.dtype)
         self.name = dataset.name
 
@@ -62,11 +63,11 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
             return other[()], other.attrs
 
         labels = axis_labels(dataset.attrs) or [_label(axis) for axis in dataset.dims]
-        facts |= cf_facts(dataset.attrs, labels, find)
-        data = _array(path, dataset)
-        if dataset.dtype.kind == "i" and is_unsigned(dataset.attrs):
-            data = _Dataset(path, dataset, f"u{dataset.dtype.itemsize}")
-            facts = unsigned_marker(facts, data.dtype)
+        if dataset.dtype.kind == "f" and float(dataset.fillvalue) == UNWRITTEN:
+            facts["no_data"] = UNWRITTEN
+        facts |= cf_facts(dataset.attrs, dataset.dtype, labels, find)
+        dtype = sample_type(dataset.attrs, dataset.dtype)
+        data = _array(path, dataset) if dtype == dataset.dtype else _Dataset(path, dataset, dtype)
         return Stored(data, name_axes(cf_labels(labels), dataset.ndim), facts)
 
 

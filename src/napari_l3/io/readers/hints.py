@@ -129,6 +129,7 @@ FACT_HINTS: dict[str, tuple[Parser, str]] = {
     "map_transform": (_numbers, "six numbers, in the order of GDAL"),
     "crs": (_text, "text, such as 'EPSG:32633'"),
     "no_data": (float, "one number"),
+    "valid_range": (_numbers, "the lowest and the highest stored value"),
     "value_scale": (_numbers, "one number, or one a band"),
     "value_offset": (_numbers, "one number, or one a band"),
     "reflectance_scale": (_one_positive, "a number above 0"),

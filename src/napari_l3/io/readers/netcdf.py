@@ -1,15 +1,27 @@
 """Classic NetCDF, versions 1 and 2. NetCDF-4 is HDF5."""
 
+import io
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import netcdf_file
 
-from napari_l3.io.readers.cf_facts import cf_facts, cf_labels, is_unsigned, unsigned_marker
+from napari_l3.io.readers.cf_facts import cf_facts, cf_labels
+from napari_l3.io.readers.cf_values import UNWRITTEN, sample_type
 from napari_l3.io.readers.file_array import Box, FileArray
 from napari_l3.io.readers.stored import Stored, name_axes
 from napari_l3.io.readers.variables import attribute_facts, choose_variable, find_wavelengths
+
+
+class _Bounded(io.BufferedReader):
+    """SciPy asks for as many bytes as a header claims, and Python would set them all aside."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or not 0 <= size <= os.fstat(self.fileno()).st_size:
+            raise ValueError(f"its header claims an entry of {size} bytes")
+        return super().read(size)
 
 
 class _Variable(FileArray):
@@ -26,7 +38,7 @@ class _Variable(FileArray):
 
 def read(path: Path, *, variable: str | None = None) -> Stored:
     # SciPy cannot close the file while anything refers to its variables, so only copies leave it.
-    with netcdf_file(path) as file:
+    with _Bounded(io.FileIO(path)) as stream, netcdf_file(stream, mmap=True) as file:
         notes = {name: _attributes(each) for name, each in file.variables.items()}
         layouts = {n: (v.data.shape, v.data.dtype, v.dimensions) for n, v in file.variables.items()}
         small = {n: v.data.copy() for n, v in file.variables.items() if v.data.ndim < 2}
@@ -40,12 +52,10 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
     vectors = {name: each for name, each in shapes.items() if name in small or name == image}
     found = find_wavelengths(vectors, image, lambda name: (small[name], notes[name].get("units")))
     facts = {"wavelengths": found} | facts | attribute_facts(notes[image])
-    facts |= cf_facts(notes[image], dimensions, find)
-    if dtype.kind == "i" and is_unsigned(notes[image]):
-        dtype = np.dtype(f"u{dtype.itemsize}")
-        facts = unsigned_marker(facts, dtype)
+    facts["no_data"] = UNWRITTEN if dtype.kind == "f" else None
+    facts |= cf_facts(notes[image], dtype, dimensions, find)
     axes = name_axes(cf_labels(dimensions), len(shape))
-    return Stored(_Variable(path, image, shape, dtype), axes, facts)
+    return Stored(_Variable(path, image, shape, sample_type(notes[image], dtype)), axes, facts)
 
 
 def _attributes(owner: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import zarr
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.cf_facts import cf_facts, cf_labels
+from napari_l3.io.readers.cf_values import sample_type
 from napari_l3.io.readers.errors import HintNeeded, damaged
 from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray
@@ -36,7 +37,7 @@ class _Chunks(FileArray):
     """Zarr reads a missing chunk as zeros. Where all were `written`, that would hide damage."""
 
     def __init__(self, path: Path, array: Any, *, written: bool = False) -> None:
-        super().__init__(path, array.shape, array.dtype)
+        super().__init__(path, array.shape, sample_type(array.attrs, array.dtype))
         check_unpacked(path, array.chunks, array.dtype)
         self.array, self.written = array, written and array.metadata.zarr_format == 2
         if array.nchunks <= _CHECKED_AT_ONCE:
@@ -91,7 +92,7 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
         check_unpacked(path, found.shape, found.dtype)
         return found[...], dict(found.attrs)
 
-    facts |= cf_facts(_cf_attributes(array), labels, find)
+    facts |= cf_facts(_cf_attributes(array), array.dtype, labels, find)
     return Stored(_Chunks(path, array), name_axes(cf_labels(labels), array.ndim), facts)
 
 

@@ -70,13 +70,14 @@ def stored_values(
         if is_scaled(frame):
             scale = 1 if frame.value_scale is None else frame.value_scale
             frame = replace(frame, value_scale=scale / gain)
-    if stored == image.dtype and gain == 1:
+    if stored == image.dtype and gain == 1 and frame.valid_range is None:
         return frame, image
     convert = partial(cast, dtype=stored, gain=gain)
-    if frame.no_data is not None:
-        marker = _marker(frame, stored, gain)
-        convert = partial(_recast, old=frame.no_data, dtype=stored, marker=marker, gain=gain)
-        frame = replace(frame, no_data=marker)
+    if frame.no_data is not None or frame.valid_range is not None:
+        # No format that we write has a valid range, so all missing samples get one value.
+        marker, old = _marker(frame, stored, gain), (frame.no_data, frame.valid_range)
+        convert = partial(_recast, old=old, dtype=stored, marker=marker, gain=gain)
+        frame = replace(frame, no_data=marker, valid_range=None)
     return frame, map_pixels(convert, image, image.band_shape, stored)
 
 
@@ -93,14 +94,14 @@ def cast_marking(values: np.ndarray, dtype: np.dtype, marker: float, gain: float
 
 
 def _recast(
-    values: np.ndarray, old: float, dtype: np.dtype, marker: float, gain: float
+    values: np.ndarray, old: tuple, dtype: np.dtype, marker: float, gain: float
 ) -> np.ndarray:
-    return cast_marking(np.where(is_marker(values, old), np.nan, values), dtype, marker, gain)
+    return cast_marking(np.where(is_marker(values, *old), np.nan, values), dtype, marker, gain)
 
 
 def _marker(frame: Mosaic | Cube, dtype: np.dtype, gain: float) -> float:
     """The frame's no-data value if `dtype` holds it, or else the one least likely to be met."""
-    own = float(frame.no_data or 0)
+    own = np.nan if frame.no_data is None else frame.no_data
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
             return own if float(dtype.type(own)) == own else np.nan
@@ -108,6 +109,8 @@ def _marker(frame: Mosaic | Cube, dtype: np.dtype, gain: float) -> float:
     low, high = max(np.iinfo(dtype).min, -(2**53)), min(np.iinfo(dtype).max, 2**53)
     if gain == 1 and own.is_integer() and low <= own <= high:
         return own
+    if gain == 1 and (valid := frame.valid_range) and (low < valid[0] or valid[1] < high):
+        return low if low < valid[0] else high
     return high if dtype.kind == "u" and frame.linear else low
 
 
@@ -130,4 +133,4 @@ def _sample(frame: Mosaic | Cube) -> np.ndarray:
     values = frame.data
     if not isinstance(values, np.ndarray) or isinstance(values, np.memmap):
         values = sample_crops(values, cube=isinstance(frame, Cube), side=48)
-    return marker_as_nan(values, frame.no_data) if has_marker(frame) else values
+    return marker_as_nan(values, frame.no_data, frame.valid_range) if has_marker(frame) else values

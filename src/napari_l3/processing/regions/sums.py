@@ -12,7 +12,7 @@ import numpy as np
 from napari_l3.processing.regions.labels import LabelTile
 from napari_l3.sensor.cfa import repeat_pattern
 from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic
-from napari_l3.sensor.true_values import has_marker
+from napari_l3.sensor.true_values import has_marker, is_marker
 
 Sums = dict[str, np.ndarray]
 """Named ``(region, band)`` arrays. All but "mean" and "squares" simply add up over tiles."""
@@ -34,8 +34,7 @@ class Levels:
         if stored.dtype.kind == "f":
             signal[np.isinf(signal)] = np.nan
         if has_marker(frame):
-            with np.errstate(over="ignore"):
-                signal[stored == frame.no_data] = np.nan
+            signal[is_marker(stored, frame.no_data, frame.valid_range)] = np.nan
         return signal
 
     @property
