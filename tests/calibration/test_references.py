@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from dng import write_dng
 
 import napari_l3 as l3
 from napari_l3.core.errors import L3Warning
@@ -112,3 +113,39 @@ def test_clipping_shows_without_a_white_level_and_in_one_frame_of_many():
 def test_an_unusable_region_is_refused(region):
     with pytest.raises(l3.L3Error, match="white region"):
         l3.correct(shot(TRUTH), white_reference=region)
+
+
+@pytest.mark.parametrize("option", ["dark", "flat", "white_reference"])
+@pytest.mark.parametrize("form", ["frame", "file", "folder", "sidecar"])
+def test_a_reference_in_another_phase_is_refused(option, form, tmp_path):
+    counts, shifted = shot(0.9).data.astype("u2"), CFA.shifted(1, 1)
+    write_dng(tmp_path / "1.dng", counts, shifted)
+    write_dng(tmp_path / "2.dng", counts, shifted)
+    given = {"frame": l3.Mosaic(counts, shifted), "file": tmp_path / "1.dng", "folder": tmp_path}
+    if form == "sidecar":
+        np.save(given.setdefault(form, tmp_path / "a.npy"), counts)
+        l3.save_sidecar(given[form], cfa=shifted)
+    with pytest.raises(l3.L3Error, match="CFA GBRG and the frame GRBG"):
+        l3.correct(shot(TRUTH), **{option: given[form]})
+
+
+def test_a_wrong_label_that_both_files_share_can_be_overruled(tmp_path):
+    for name, counts in ("scene", TRUTH), ("white", 1):
+        write_dng(
+            tmp_path / f"{name}.dng", (LIGHT * counts).round().astype("u2"), CFA.shifted(0, 1)
+        )
+    for white in tmp_path / "white.dng", l3.read(tmp_path / "white.dng"):
+        found = l3.correct(l3.read(tmp_path / "scene.dng"), CFA, white_reference=white)
+        np.testing.assert_allclose(found.data, TRUTH, atol=1e-3)
+
+
+@pytest.mark.parametrize("option", ["flat", "white_reference"])
+@pytest.mark.parametrize(
+    ("name", "shift"), [("GRBG", (0, 1)), ("RGGB", (1, 0)), ("xtrans", (1, 1))]
+)
+def test_the_pixels_of_a_white_show_another_phase(option, name, shift, rng):
+    cfa, light = l3.CFA.parse(name), np.array([900, 1500, 600])
+    scene, white = (rng.poisson(light[cfa.band_map((60, 72), origin=at)]) for at in ((0, 0), shift))
+    l3.correct(scene, cfa, **{option: scene})
+    with pytest.warns(L3Warning, match="another phase"):
+        l3.correct(scene, cfa, **{option: white})

@@ -127,3 +127,28 @@ def test_a_photo_needs_no_heavy_import(folder, tmp_path):
     command = [sys.executable, "-c", code, "render", folder / "a.dng", tmp_path / "a.tif"]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert not {"dask", "zarr", "colour", "h5py", "scipy.ndimage", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("options", "factor"),
+    [
+        ([], 0.8),
+        (["--white-reflectance", 0.5], 0.5),
+        (["--white-exposure", 2], 1.6),
+        (["--white-dark", "dark.npy"], 1.6),
+    ],
+)
+def test_details_of_a_profiles_white_can_be_changed(options, factor, render, rng):
+    truth, light = np.array([0.2, 0.5, 0.7]), rng.uniform(800, 1200, (24, 32))
+    np.save("scene.npy", light * truth[CFA.band_map(light.shape)])
+    np.save("white.npy", light)
+    np.save("dark.npy", light / 2)
+    white = l3.WhiteReference("white.npy", reflectance=0.8)
+    l3.save_profile("a.l3profile", cfa=CFA, white_reference=white)
+    given = "scene.npy", "a.tif", "--output", "bands", "--noise", "none", *options
+    assert render(*given, "--profile", "a.l3profile")[0] == 0
+    np.testing.assert_allclose(l3.read("a.tif").data / truth, factor, 1e-3)
+    if options:
+        status, _, errors = render(*given, "--cfa", "GRBG", "--overwrite")
+        assert status == 1
+        assert f"{options[0]} describes a white reference" in errors[0]

@@ -76,6 +76,28 @@ def test_envi_replaces_no_other_format(other, target, image, tmp_path):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"#?RADIANCE"]
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.ome.zarr", b"notes"),
+        ("a.zarr", b"PK\x03\x04 a zipped store"),
+        ("a.png", b"\xff\xd8\xff\xe0\0\x10JFIF\0"),
+        ("a.png", b"II*\0 a TIFF"),
+        ("a.tif", b"\x89HDF\r\n\x1a\n"),
+        ("a.ome.tif", b"\x89PNG\r\n\x1a\n"),
+        ("a.dat", b"MATLAB 5.0 MAT-file"),
+    ],
+)
+def test_a_file_that_is_not_what_its_name_says_stays(name, content, image, tmp_path):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(l3.L3Error, match="not replaced"):
+        l3.write(tmp_path / name, image, overwrite=True)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
+    (tmp_path / name).write_bytes(b"")  # As a save dialog or mkstemp leaves it.
+    l3.write(tmp_path / name, image, overwrite=True)
+    np.testing.assert_array_equal(l3.read(tmp_path / name).data, image)
+
+
 def test_a_raw_file_named_tif_is_not_replaced(image, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", image[..., 0], extratags=[(50706, "B", 4, (1, 4, 0, 0))])
     with pytest.raises(l3.L3Error, match="raw file"):

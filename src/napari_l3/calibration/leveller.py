@@ -17,7 +17,11 @@ from napari_l3.calibration.per_band import (
     with_arithmetic,
 )
 from napari_l3.calibration.radiance import Radiometry
-from napari_l3.calibration.reference_checks import check_brightness, check_clipping
+from napari_l3.calibration.reference_checks import (
+    check_brightness,
+    check_clipping,
+    check_sampled_phase,
+)
 from napari_l3.calibration.references import Region
 from napari_l3.calibration.survey import Survey
 from napari_l3.core.arrays import Array
@@ -172,6 +176,8 @@ class Leveller(Generic[F]):
         samples = zip(*(band_samples(each.data, frame, region) for each in lights), strict=True)
         check_clipping(name, first, [np.concatenate(band, axis=None) for band in samples], frame)
         levels = _lit(name, band_means(band_samples(counts, frame, region)))
+        if region is None:
+            check_sampled_phase(name, counts, frame)
         if QUANTITY not in first.metadata:
             check_brightness(name, first, levels, frame)
         if not self.radiometry or QUANTITY in first.metadata:

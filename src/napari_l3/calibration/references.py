@@ -10,18 +10,20 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.calibration.reference_checks import STATED_CFA, check_stated_phase
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.io.camera_facts import REFERENCE_FILES, REFERENCE_HINTS
 from napari_l3.io.profile import PROFILE
-from napari_l3.io.read import read
+from napari_l3.io.read import examine, read
 from napari_l3.io.read_spectra import read_spectra
 from napari_l3.io.readers.companions import is_envi_header
 from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.io.sensor_calibration import WINDOW, cut_out
 from napari_l3.sensor.frames import Cube, Frame, Mosaic
 from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.stored_cfa import store_cfa
 
 Reference: TypeAlias = Frame | Array | PathLike | None
 Region: TypeAlias = tuple[slice, slice] | np.ndarray
@@ -104,12 +106,16 @@ def opened(given: Any, frame: Mosaic | Cube) -> list[Mosaic | Cube] | None:
         facts = {name: getattr(given, name, None) for name in ("exposure", "gain", "source")}
         data = given.data if isinstance(given, Frame) else given
         given = (Cube if cube else Mosaic)(as_image(data, cube=cube, name="reference"), **facts)
-    return [given if cube else _cropped(given, frame)]
+    return [given if isinstance(frame, Cube) else _cropped(given, frame)]
 
 
 def read_reference(path: PathLike, hints: dict[str, Any]) -> Mosaic | Cube:
     """A reference that is stored like the frame which `hints` open."""
-    return read(path, **{name: each for name, each in hints.items() if name not in _OF_ONE_FRAME})
+    reading = examine(path, **{name: v for name, v in hints.items() if name not in _OF_ONE_FRAME})
+    reference, cfa = reading.require_frame(), reading.stated_cfa
+    # What a file states no longer holds once a calibration has cropped it.
+    stated = None if cfa is None or WINDOW in reference.metadata else store_cfa(cfa)
+    return replace(reference, metadata=reference.metadata | {STATED_CFA: stated})
 
 
 def corner_within(shape: tuple[int, ...], frame: Frame) -> tuple[int, int] | None:
@@ -189,7 +195,7 @@ def files_beside(frame: Mosaic | Cube) -> dict[str, Path]:
     return found
 
 
-def _cropped(reference: Mosaic, frame: Frame) -> Mosaic:
+def _cropped(reference: Mosaic, frame: Mosaic) -> Mosaic:
     shape, own = frame.data.shape[-2:], reference.data.shape[-2:]
     if own == shape:
         places = [each.metadata.get(SENSOR_OFFSET) for each in (reference, frame)]
@@ -198,6 +204,7 @@ def _cropped(reference: Mosaic, frame: Frame) -> Mosaic:
                 f"A reference starts at {places[0]} on the sensor, and the frame at {places[1]}. "
                 "Record both alike."
             )
+        check_stated_phase(reference, frame)
     elif (corner := corner_within(own, frame)) is not None:
         rows, columns = (slice(at, at + size) for at, size in zip(corner, shape, strict=True))
         data = cut_out(reference.data, rows, columns)

@@ -1,6 +1,7 @@
 """The options for references, spectral correction and white balance."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,20 +56,33 @@ def parse_balance(text: str | None) -> Any:
 
 def read_references(
     paths: dict[str, Path | None], white: dict[str, Any], hints: dict[str, Any]
-) -> dict[str, Any]:
-    """The references of `make_plan`. They are read once, with the `hints` of the frames."""
+) -> Callable[[Any, bool], dict[str, Any]]:
+    """Read the references once, with the `hints` of the frames.
+
+    The result gives the options of `make_plan` for a frame, which may be one to calibrate.
+    """
     from napari_l3.calibration.references import read_reference
     from napari_l3.io.readers.drone import LIGHT_SENSOR
-    from napari_l3.processing.camera_setup import white_from_settings
+    from napari_l3.processing.camera_setup import white_from_settings, white_of
 
     frames = {
         name: LIGHT_SENSOR if str(path) == LIGHT_SENSOR else read_reference(path, hints)
         for name, path in paths.items()
         if path
     }
-    white = white | {"white_region": parse_region(white["white_region"])}
-    return {
-        "dark": frames.get("dark"),
-        "flat": frames.get("flat"),
-        "white_reference": white_from_settings(frames | white),
-    }
+    settings = frames | white | {"white_region": parse_region(white["white_region"])}
+    stated = [name for name, each in settings.items() if "white" in name and each is not None]
+    options = {"dark": frames.get("dark"), "flat": frames.get("flat")}
+    if not stated or {"white_reference", "white_region"} & set(stated):
+        options["white_reference"] = white_from_settings(settings)
+        return lambda frame, calibrate: options
+
+    def with_own_white(frame: Any, calibrate: bool) -> dict[str, Any]:
+        if not calibrate or (own := white_of(frame, options["flat"])) is None:
+            raise L3Error(
+                f"--{stated[0].replace('_', '-')} describes a white reference, and there is none. "
+                "Add --white-reference or --white-region, or a --profile that has one."
+            )
+        return options | {"white_reference": white_from_settings(settings, own)}
+
+    return with_own_white

@@ -101,8 +101,9 @@ def render(
         "white_reference": white_reference,
         "white_dark": white_dark,
     }
-    white = {"white_region": white_region, "white_reflectance": white_reflectance}
-    choices |= references.read_references(files, white | {"white_exposure": white_exposure}, hints)
+    white: dict[str, Any] = {"white_region": white_region, "white_reflectance": white_reflectance}
+    white |= {"white_exposure": white_exposure}
+    references_for = references.read_references(files, white, hints)
     choices |= {"repair": repair, "correction": correction}
     choices["white_balance"] = references.parse_balance(white_balance)
 
@@ -113,7 +114,8 @@ def render(
             planning = stage(progress, 0, _PLANNING_SHARE)
             frame = read(source, **hints)
             calibrate = calibrated or has_setup(frame)
-            plan = make_plan(frame, calibrate=calibrate, progress=planning, **choices)
+            options = choices | references_for(frame, calibrate)
+            plan = make_plan(frame, calibrate=calibrate, progress=planning, **options)
             writing = stage(progress, _PLANNING_SHARE, 1)
             export(
                 plan,

@@ -23,6 +23,7 @@ from napari_l3.io.readers.formats import FORMATS, Format, choose_format, image_f
 from napari_l3.io.readers.hints import FACT_HINTS, GENERAL_HINTS, parse_hints
 from napari_l3.io.readers.stored import Stored, as_series, to_frame
 from napari_l3.io.sidecar import find_sidecar, read_sidecar, sidecar_path
+from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 
 logger = logging.getLogger(__name__)
@@ -83,6 +84,8 @@ class Reading:
     question : HintNeeded or None
         Where nothing in the files settled how to read them, the readings to choose between.
         The frame is the first of them.
+    stated_cfa : CFA or None
+        That of the sidecar or of the file itself, whichever CFA was given.
     """
 
     hints: dict[str, Any]
@@ -91,6 +94,7 @@ class Reading:
     frame: Mosaic | Cube | None = None
     problem: L3Error | None = None
     question: HintNeeded | None = None
+    stated_cfa: CFA | None = None
 
     def require_frame(self) -> Mosaic | Cube:
         """The frame, or else the problem, raised."""
@@ -146,6 +150,7 @@ def examine(path: PathLike, **hints: Any) -> Reading:
                 format = choose_format(source, saved | given)
             elif shared and not set(saved) <= {*format.hints, *FACT_HINTS, *GENERAL_HINTS}:
                 sidecar, saved = None, {}
+            stated = saved.get("cfa")
             if profile := (saved | given).get("profile"):
                 camera = read_profile(profile).hints
                 if format.name == "headerless" or "format" in camera:
@@ -160,12 +165,13 @@ def examine(path: PathLike, **hints: Any) -> Reading:
                 and ("band" in (stored.axes or ()) or "cfa" in stored.facts)
             ):
                 # A result saved among its inputs knows its own levels.
-                reading = Reading(given, format)
+                reading, stated = Reading(given, format), None
             if reading.sidecar:
                 logger.info("Reading %s with the hints in %s.", source.name, reading.sidecar.name)
             stored = _with_answer(stored, source, reading.hints)
             frame = _frame(stored, source, reading.hints)
-            return replace(reading, frame=frame, question=stored.question)
+            stated = stated or stored.facts.get("cfa")
+            return replace(reading, frame=frame, question=stored.question, stated_cfa=stated)
     except L3Error as problem:
         return replace(reading, problem=problem)
 

@@ -116,8 +116,17 @@ def set_up(
     return Setup(frame, given, camera, correction, settings.get("pipeline"), noise)
 
 
-def white_from_settings(settings: dict[str, Any]) -> Any:
-    """The white reference that flat `settings` describe, as a profile and the shell have them."""
+def white_of(frame: Mosaic | Cube, flat: Any = None) -> WhiteReference | None:
+    """The white reference that `frame` brings along, unless a given `flat` ousts it."""
+    found = set_up(frame, None, {"dark": False, "flat": flat}, calibrate=True).references
+    return as_white(found.get("white_reference"))
+
+
+def white_from_settings(settings: dict[str, Any], over: WhiteReference | None = None) -> Any:
+    """The white reference that flat `settings` describe, as a profile and the shell have them.
+
+    With `over`, they only change details of that one.
+    """
     names = "region", "reflectance", "exposure", "dark"
     stated = (name for name in names if settings.get(f"white_{name}") is not None)
     details = {name: settings[f"white_{name}"] for name in stated}
@@ -126,6 +135,8 @@ def white_from_settings(settings: dict[str, Any]) -> Any:
     if isinstance(text := details.get("reflectance"), str):
         with suppress(ValueError):  # Other text is the path of a table.
             details["reflectance"] = [float(word) for word in text.split(",")]
+    if over is not None:
+        return replace(over, **details)
     frame = settings.get("white_reference")
     return WhiteReference(frame, **details) if details else frame
 

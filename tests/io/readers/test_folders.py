@@ -212,3 +212,38 @@ def test_a_missing_time_point_of_micro_manager_is_named(tmp_path, caplog):
         tifffile.imwrite(tmp_path / name, np.eye(8, dtype="u2") * time)
     assert l3.read(tmp_path).data[:, 0, 0].tolist() == [0, 1, 3]
     assert "time points" in caplog.text
+
+
+BLACK = np.array([[60, 64], [70, 90]])
+
+
+def save_with_black(folder, frames, patterns, names="0123"):
+    for name, frame, black in zip(names, frames, patterns, strict=True):
+        tags = (50713, "H", 2, black.shape), (50714, "H", black.size, black.ravel().tolist())
+        tifffile.imwrite(folder / f"frame_{name}.tif", frame, extratags=tags)
+
+
+@pytest.mark.parametrize("names", ["0123", "abcd"])
+def test_a_pattern_of_black_levels_is_kept_with_a_cfa(names, frames, tmp_path, caplog):
+    save_with_black(tmp_path, frames, [BLACK] * 4, names)
+    frame = l3.read(tmp_path, cfa=BAYER)
+    np.testing.assert_array_equal(frame.black_sites(), BLACK)
+    assert l3.read(tmp_path, black_level=64).black_level == 64
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("last", "hints"), [(BLACK, {}), (BLACK, {"band_axis": "none"}), (BLACK.T, {"cfa": BAYER})]
+)
+def test_a_pattern_of_black_levels_is_not_averaged_unsaid(last, hints, frames, tmp_path, caplog):
+    save_with_black(tmp_path, frames, [BLACK, BLACK, BLACK, last])
+    assert np.all(l3.read(tmp_path, **hints).black_level == 71)
+    assert len(caplog.records) == 1
+    assert "mean is used" in caplog.text
+
+
+def test_bands_that_differ_in_their_no_data_value_are_told(frames, tmp_path, caplog):
+    for name, frame, marker in zip(("red", "green"), frames, "07", strict=False):
+        tifffile.imwrite(tmp_path / f"{name}.tif", frame, extratags=[(42113, "s", 0, marker)])
+    assert l3.read(tmp_path).no_data is None
+    assert "differ in no_data" in caplog.text

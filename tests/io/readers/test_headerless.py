@@ -148,6 +148,34 @@ def test_a_stride_keeps_the_type(dtype, padding, count, rng, tmp_path):
     np.testing.assert_array_equal(frame.data, frames.squeeze(), strict=True)
 
 
+@pytest.mark.parametrize("padding", ["constant", "edge"])
+@pytest.mark.parametrize("margin", [0, 3])
+def test_bytes_padded_to_twice_their_width(padding, margin, mosaic, tmp_path, caplog):
+    data = np.pad((mosaic >> 4).astype("u1"), [(0, 0), (0, margin)])
+    width = data.shape[1]
+    np.pad(data, [(0, 0), (0, width)], padding).tofile(path := tmp_path / "a.raw")
+    frame = l3.read(path, width=width, height=20, stride=2 * width)
+    np.testing.assert_array_equal(frame.data, data, strict=True)
+    assert "taken for uint8" in caplog.text
+
+
+@pytest.mark.parametrize("hints", [{"stride": 128}, {}, {"height": 20}])
+def test_bytes_that_fit_as_words_are_doubted(hints, photo, rng, tmp_path, caplog):
+    data = l3.CFA.parse("RGGB").sample(photo[100:140, 100:164] / photo.max())
+    stale = rng.integers(0, 256, (40, 64 * ("stride" in hints)))
+    np.hstack([data * 255, stale]).astype("u1").tofile(path := tmp_path / "a.raw")
+    l3.read(path, width=64, **hints)
+    assert "look like 8-bit pixels" in caplog.text
+    caplog.clear()
+    l3.read(path, width=64, dtype="uint16", **hints)
+    dark_side = np.arange(64) < 20
+    for words in data * 200, data * 4095, data * 65535, data * 4095 * dark_side:
+        words.astype("u2").tofile(path)
+        found = l3.read(path, width=64, **hints | {"height": 40}).data
+        np.testing.assert_array_equal(found, words.astype("u2"), strict=True)
+    assert not caplog.text
+
+
 def test_padding_that_holds_values_is_doubted(mosaic, tmp_path, caplog):
     (path := tmp_path / "a.raw").write_bytes(
         b"".join(pack(row, "mipi12") + bytes(4) for row in mosaic)

@@ -13,6 +13,7 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers import micro_manager
 from napari_l3.io.readers.bit_depth import white_level
+from napari_l3.io.readers.black_pattern import BLACK_PATTERN, shared_pattern
 from napari_l3.io.readers.drone import DRONE, capture_facts
 from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import view
@@ -27,7 +28,7 @@ logger = logging.getLogger(__name__)
 _LINKED_STACK = re.compile(r"(?:(?:MMStack|NDTiffStack).*|\.ome)\.tiff?$", re.I)
 _MOST_LENSES = 16
 """More than any drone camera has, so that a long series is not searched for their tags."""
-_OF_ALL_BANDS = "linear", "no_data", "reflectance_scale", "exposure", "gain"
+_OF_ALL_BANDS = "linear", "no_data", "valid_range", "reflectance_scale", "exposure", "gain"
 _OF_EACH_BAND = {"black_level": 0, "value_scale": 1, "value_offset": 0}
 """Facts that a file has for its band, and what stands for one that it lacks."""
 _OF_VALUES = (
@@ -109,7 +110,10 @@ def _inner_axes(frame: Mosaic | Cube) -> tuple[str, ...]:
 
 def _facts_of(frame: Mosaic | Cube) -> dict[str, Any]:
     names = (each.name for each in fields(frame) if each.name not in ("data", "source", "axes"))
-    return {name: getattr(frame, name) for name in names}
+    facts = {name: getattr(frame, name) for name in names}
+    if frame.cfa is None and np.ndim(black := facts["black_level"]) == 2:
+        facts |= {"black_level": black.mean(), BLACK_PATTERN: black}
+    return facts
 
 
 def _series(path: Path, stack: FileStack, axis: str) -> Stored:
@@ -132,6 +136,9 @@ def _bands(path: Path, stack: FileStack, names: list[str], wavelengths: Any) -> 
     for name in _OF_ALL_BANDS:
         same = len({str(getattr(frame, name)) for frame in frames}) == 1
         facts[name] = getattr(frames[0], name) if same else None
+        if not same and name not in ("exposure", "gain"):
+            message = "The files in %s differ in %s, so it is left out. Give it with %s=."
+            logger.warning(message, path.name, name, name)
     for name, default in _OF_EACH_BAND.items():
         values = [getattr(frame, name) for frame in frames]
         if any(value is not None for value in values):
@@ -147,6 +154,8 @@ def _bands(path: Path, stack: FileStack, names: list[str], wavelengths: Any) -> 
         "band_names": names,
     }
     facts |= capture_facts(stack.files)
+    if DRONE not in facts.get("metadata", {}):  # The makers' own models take the mean.
+        facts[BLACK_PATTERN] = shared_pattern(path, [frame.black_level for frame in frames])
     question = HintNeeded(
         f"The {len(names)} files in {path.name} may be the bands of one image, as which they are "
         "read, or frames of a series.",

@@ -37,6 +37,16 @@ def stated_pattern(facts: dict[str, Any]) -> np.ndarray | None:
     return black if black.ndim == 2 and np.ptp(black) else None
 
 
+def shared_pattern(path: Path, levels: list[Any]) -> np.ndarray | None:
+    """The mean of several files' black `levels`, if all vary alike from site to site."""
+    cells = [shortest_period(np.atleast_2d(0.0 if each is None else each)) for each in levels]
+    first, *others = (cell - cell.mean() for cell in cells)
+    if all(each.shape == first.shape and np.allclose(each, first) for each in others):
+        return np.mean(cells, axis=0) if first.size > 1 else None
+    warn_of_uneven_black(path, max(map(np.ptp, cells)))
+    return None
+
+
 def warn_of_uneven_black(path: Path, spread: float) -> None:
     if spread:
         logger.warning(

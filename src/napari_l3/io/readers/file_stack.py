@@ -87,10 +87,13 @@ def read_member(file: Path, hints: dict[str, Any]) -> Stored:
 def open_member(file: Path, hints: dict[str, Any]) -> Mosaic | Cube:
     """The frame in one file of a folder. A cube of one band counts as a plane."""
     stored = read_member(file, hints)
-    # A plane without a CFA may be a band, as a drone's are, and a band has one black level.
+    # Whether a pattern of black levels can be used is decided for the folder as a whole.
+    pattern = stored.facts.get(BLACK_PATTERN)
     stored = replace(stored, facts=stored.facts | {BLACK_PATTERN: None})
     with naming_damage(file):
         frame = to_frame(stored, file, {})
+        if pattern is not None and isinstance(frame, Mosaic):
+            return replace(frame, black_level=pattern)
     if not isinstance(frame, Cube) or frame.data.shape[-1] > 1:
         return frame
     facts = {each.name: getattr(frame, each.name) for each in fields(Frame)[1:]}

@@ -174,6 +174,13 @@ def _is_recognised(file: Path) -> bool:
         return False
 
 
+def signed_format(path: Path) -> Format | None:
+    """The format that the first bytes of a file name, whatever its suffix."""
+    with path.open("rb") as stream:
+        start = stream.read(32)
+    return FORMATS["picture"] if _is_jpeg(start, "") else _by_signature(start, FORMATS.values())
+
+
 def _by_signature(start: bytes, formats: Iterable[Format]) -> Format | None:
     signed = (f for f in formats if any(start.startswith(sign, at) for at, sign in f.signatures))
     return next(signed, None)

@@ -32,6 +32,10 @@ _LARGEST_KNOWN_BY_SIZE = 128 << 20
 """LibRaw is handed a whole file in memory, so larger ones are not tried."""
 _MOST_CANDIDATES = 12
 """As many as a list in a panel shows without scrolling."""
+_MOST_UNLIKE = 3
+"""A high byte varies 256 times less than its low byte, until that is pure noise."""
+_ROUGHEST_PICTURE = 40
+"""The mean step between bytes. It is 85 in pure noise, as a low byte is where the high varies."""
 
 
 @dataclass(frozen=True)
@@ -120,17 +124,25 @@ def _with_type(layout: _Layout, path: Path, size: int) -> _Layout:
     narrow = replace(layout, dtype="uint8")
     if not (layout.stride and narrow.count_frames(size)):
         single = narrow.count_frames(size) == 1
-        return narrow if single and not (layout.frames and layout.count_frames(size)) else layout
+        if single and not (layout.frames and layout.count_frames(size)):
+            return narrow
+        if not layout.stride and layout.count_frames(size):
+            _doubt_words(_some_rows(layout, path, size), path)
+        return layout
     # With a stride the file's size fits any type, so only the rows' bytes can tell.
-    used = _used_bytes(layout, path, size)
+    rows = _some_rows(layout, path, size)
+    # Padding is one value throughout, or repeats each row's last pixel.
+    used, varied = (_used_bytes(rows, filling) for filling in (rows[:1, -1:], rows[:, -1:]))
     if layout.stride < layout.row_bytes:
         layout = narrow
-    elif used == narrow.row_bytes:
+    elif used == layout.width or (0 < varied <= layout.width and _are_alike(rows[:, :varied])):
         message = (
             "%s is taken for uint8, since its rows are blank after %d bytes; dtype= confirms it."
         )
-        logger.warning(message, path.name, used)
+        logger.warning(message, path.name, layout.width)
         return narrow
+    else:
+        _doubt_words(rows[:, : layout.width], path)
     wider = (replace(layout, **encoding) for encoding in _ENCODINGS)
     if fitting := [each for each in wider if layout.row_bytes < each.row_bytes <= used]:
         likeliest = max(fitting, key=lambda each: each.row_bytes)
@@ -144,14 +156,34 @@ def _with_type(layout: _Layout, path: Path, size: int) -> _Layout:
     return layout
 
 
-def _used_bytes(layout: _Layout, path: Path, size: int) -> int:
-    """How far into a row its bytes differ from the filling at its end, over a few rows."""
+def _some_rows(layout: _Layout, path: Path, size: int) -> np.ndarray:
+    """The bytes of a few rows. An odd step meets both rows of a Bayer cell."""
     stride = layout.stride or layout.row_bytes
     if not (count := min(layout.height, (size - layout.offset) // stride)):
-        return 0
-    rows = BinaryArray(path, (count, stride), np.uint8, layout.offset)[:: -(-count // 64)]
-    used = np.flatnonzero((rows != rows[0, -1]).any(axis=0))
+        return np.zeros((0, 1), np.uint8)
+    return BinaryArray(path, (count, stride), np.uint8, layout.offset)[:: -(-count // 64) | 1]
+
+
+def _used_bytes(rows: np.ndarray, filling: np.ndarray) -> int:
+    """How far into `rows` their bytes differ from the `filling` at their end."""
+    used = np.flatnonzero((rows != filling).any(axis=0))
     return int(used[-1]) + 1 if used.size else 0
+
+
+def _are_alike(rows: np.ndarray, roughest: float = math.inf) -> bool:
+    """Whether even and odd bytes vary alike, which the two halves of 16-bit values do not."""
+    pairs = rows[:, : rows.shape[1] // 2 * 2].reshape(len(rows), rows.shape[1] // 2, 2).astype(int)
+    # Scaling 8 bits to 16 makes both bytes the same.
+    if pairs.shape[1] < 2 or np.array_equal(pairs[..., 0], pairs[..., 1]):
+        return False
+    low, high = sorted(np.abs(np.diff(pairs, axis=1)).mean(axis=(0, 1)))
+    return bool(high < min(_MOST_UNLIKE * low, roughest))
+
+
+def _doubt_words(rows: np.ndarray, path: Path) -> None:
+    if _are_alike(rows, _ROUGHEST_PICTURE):
+        message = "%s is taken for uint16, but its bytes look like 8-bit pixels. Give dtype=."
+        logger.warning(message, path.name)
 
 
 def _array(path: Path, layout: _Layout, count: int, byte_order: str | None) -> FileArray:

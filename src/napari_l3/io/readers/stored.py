@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.black_pattern import fit_black, stated_pattern
+from napari_l3.io.readers.black_pattern import fit_black, stated_pattern, warn_of_uneven_black
 from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.limits import MAX_BANDS, check_shape
@@ -113,6 +113,8 @@ def to_frame(
         known = {name: value for name, value in known.items() if name not in _PER_BAND}
     if cube:
         known = _fit_bands(known, path, data.shape[-1])
+        if "black_level" not in given and (black := stated_pattern(known)) is not None:
+            warn_of_uneven_black(path, np.ptp(black))
     else:
         known, given = _fit_mosaic(known, given, path)
     if not cube and stored.color_marks.get("linear") is False and "linear" not in given:

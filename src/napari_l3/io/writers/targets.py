@@ -8,6 +8,7 @@ from pathlib import Path
 from napari_l3.core.atomic import PathLike, as_path, check_kind, check_target
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.io.readers.companions import ZARR_MARKS, envi_header_of, is_envi_header, siblings
+from napari_l3.io.readers.formats import signed_format
 from napari_l3.io.writers.envi import file_pair
 from napari_l3.io.writers.tiff_tiles import COMPRESSIONS
 
@@ -91,12 +92,23 @@ def check_compression(compression: str | None, format: OutputFormat) -> None:
 
 
 def _check_kinds(target: Path, format: OutputFormat) -> None:
-    """Other formats share the suffixes of ENVI and TIFF."""
+    """A file may hold another format than its suffix says. One that is only damaged may go."""
+
+    def holds_no_other(path: Path) -> bool:
+        found = signed_format(path)
+        return found is None or found.name == format.name.removeprefix("ome_")
+
     if format.name == "envi":
         header, data = file_pair(target)
         check_kind(header, "ENVI header", is_envi_header)
-        check_kind(data, "ENVI data file", lambda path: path == target or header.is_file())
-    elif format.name in ("tiff", "ome_tiff"):
+        if not header.is_file():
+            check_kind(data, "ENVI data file", lambda path: path == target and holds_no_other(path))
+    elif format.name == "ome_zarr":
+        if not target.is_dir():
+            check_kind(target, "Zarr store but a plain file", lambda path: False)
+    else:
+        check_kind(target, "PNG" if format.name == "png" else "TIFF", holds_no_other)
+    if format.name in ("tiff", "ome_tiff"):
         from napari_l3.io.readers.tiff import hides_camera_raw
 
         check_kind(target, "plain TIFF but a camera's raw file", lambda p: not hides_camera_raw(p))
