@@ -1,11 +1,12 @@
 """Showing a frame in a viewer, from a script."""
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from napari_l3.core.errors import L3Error
-from napari_l3.plugin.layer_frames import layer_placement
-from napari_l3.plugin.layers import frame_layers, put_layer
+from napari_l3.plugin.layer_frames import frame_of, layer_placement
+from napari_l3.plugin.layers import frame_layers, put_layer, with_composite
+from napari_l3.plugin.views import views_in
 from napari_l3.sensor.frames import Cube, Mosaic
 
 
@@ -28,7 +29,8 @@ def add_frame(
     Returns
     -------
     list of napari.layers.Layer
-        The layers that were added.
+        The layer of values, and its picture if it has one. Further views, such as a composite or
+        the layers of polarisation, are added to the viewer but not listed.
 
     Examples
     --------
@@ -40,4 +42,7 @@ def add_frame(
     if not isinstance(frame, Mosaic | Cube):
         raise L3Error("An array does not say where its bands are. Wrap it in l3.Cube or l3.Mosaic.")
     placement = None if over is None else layer_placement(over)
-    return [put_layer(viewer, each) for each in frame_layers(frame, name, placement)]
+    source = frame_of(over) if isinstance(over, Image) else None
+    views_in(viewer)
+    layers = with_composite(frame_layers(frame, name, placement), source)
+    return [put_layer(viewer, each) for each in layers]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,17 +16,25 @@ from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.regions import as_computed
 from napari_l3.viewing.pyramids import with_levels
 
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+
 ORIGIN_KEY = "l3_origin"
+RESULT_KEY = "l3_result"
 _BAND_LABELS = BAND_LABEL, "bands", "c", "channel", "wavelength"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Origin:
-    """The `frame` behind a layer of ours, the array `shown` for it, and any `plan` that made it."""
+    """The `frame` behind a layer of ours, the array `shown` for it, and any `plan` that made it.
+
+    A further view of a stack has that stack's cube `behind` it, and may show just one `band`.
+    """
 
     frame: Mosaic | Cube
     shown: Array
     plan: Plan | None = None
+    behind: Cube | None = None
+    band: int | None = None
 
     def __deepcopy__(self, memo: dict) -> "Origin":
         return self
@@ -79,6 +87,22 @@ def origin_of(layer: Any) -> Origin | None:
     return origin if isinstance(origin, Origin) and origin.is_behind(data) else None
 
 
+def stack_origin(layer: Any) -> Origin | None:
+    """The cube of any layer whose first axis holds bands, or has no stated meaning."""
+    if layer.rgb or layer.ndim < 3:
+        return None
+    origin, axes = origin_of(layer), frame_axes(layer)
+    if origin is not None:
+        return origin if isinstance(origin.frame, Cube) else None
+    if 0 in axes and (len(axes) < layer.ndim or frame_of(layer).cfa):
+        return None
+    return Origin(frame_of(layer, band_axis=0), levels_of(layer)[0])
+
+
+def levels_of(layer: Any) -> list[Array]:
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
 def frame_axes(layer: Any, *, band_axis: int | None = None) -> list[int]:
     """The layer's axes that are not its bands, and so index ``frame_of(layer)``."""
     data, options, _ = layer.as_layer_data_tuple()
@@ -107,9 +131,17 @@ def frame_from(
         pixels = with_levels([as_computed(level, cube=cube) for level in levels])
     if known is not None and known.data.shape == pixels.shape:
         return with_facts(replace(known, data=pixels), **place)
+    if isinstance(known, Mosaic) and not cube and _is_slice(pixels, known.data):
+        axes = known.axes[1:] if known.axes else None
+        return with_facts(replace(known, data=pixels, axes=axes or None), **place)
     if options.get("rgb"):
         return Cube(pixels, ("R", "G", "B"), linear=False, **place)
     return Cube(pixels, **place) if cube else Mosaic(pixels, **place)
+
+
+def _is_slice(pixels: Array, series: Array) -> bool:
+    """Whether `pixels` may be what napari's Split Stack makes of `series`."""
+    return (tuple(pixels.shape), pixels.dtype) == (tuple(series.shape[1:]), series.dtype)
 
 
 def _levels(data: Any, options: Mapping[str, Any]) -> list[Array]:

@@ -23,6 +23,7 @@ def bands_of(layer: Any) -> Cube:
     -------
     Cube
         With lazy data. For a picture that this plugin made, it holds the linear bands behind it.
+        For a composite, a channel or another view of a stack, it holds all bands of that stack.
 
     Examples
     --------
@@ -31,9 +32,11 @@ def bands_of(layer: Any) -> Cube:
     (8, 9, 5)
     """
     origin = origin_of(layer)
-    if origin is not None and origin.plan is not None and origin.plan.output == "srgb":
+    if origin is not None and origin.behind is not None:
+        frame: Mosaic | Cube = origin.behind
+    elif origin is not None and origin.plan is not None and origin.plan.output == "srgb":
         plan = replace(origin.plan, output="bands")
-        frame: Mosaic | Cube = plan.describe(Applied(plan.operation(), plan.frame.data))
+        frame = plan.describe(Applied(plan.operation(), plan.frame.data))
     else:
         frame = frame_of(layer, band_axis=implied_band_axis(layer))
     if not isinstance(frame, Cube):
@@ -79,7 +82,12 @@ def has_source(layer: Any) -> bool:
     return bool(origin and origin.plan and origin.plan.pipeline)
 
 
+def is_view(layer: Any) -> bool:
+    """Whether `layer` is a further view of a stack of bands."""
+    return getattr(origin_of(layer), "behind", None) is not None
+
+
 def implied_band_axis(layer: Any) -> int | None:
     """0 for a stack that has neither a CFA nor a known band axis."""
-    plain = not layer.rgb and len(frame_axes(layer)) == layer.ndim > 2
+    plain = not layer.rgb and len(frame_axes(layer)) == layer.ndim > 2 and not is_view(layer)
     return 0 if plain and frame_of(layer).cfa is None else None

@@ -1,20 +1,21 @@
 """From frames and plans to napari layers."""
 
 import logging
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.io.writers.job import has_rgb_bands
-from napari_l3.plugin.layer_frames import ORIGIN_KEY, Origin, frame_of, layer_placement
+from napari_l3.plugin.layer_frames import ORIGIN_KEY, LayerData, Origin, frame_of, layer_placement
 from napari_l3.plugin.placement import (
     PLACEMENT_OPTIONS,
     Placement,
     frame_placement,
     with_band_axis,
 )
+from napari_l3.plugin.view_layers import VIEWS_KEY, with_views
 from napari_l3.processing.plan import Plan, make_plan
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.viewing.previews import prefetch
@@ -31,9 +32,8 @@ __all__ = [
     "prefetched",
     "put_layer",
     "result_layer",
+    "with_composite",
 ]
-
-LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
 _logger = logging.getLogger(__name__)
 
@@ -70,10 +70,20 @@ def frame_layers(
     return [mosaic_layer(frame, name, placement), *pictures]
 
 
+def with_composite(layers: list[LayerData], over: Mosaic | Cube | None = None) -> list[LayerData]:
+    """`frame_layers` as they open: a cube that has no picture brings a composite along.
+
+    That is no item of the list, since scripts unpack what they get.
+    """
+    return layers if len(layers) > 1 else [with_views(layers[0], over, "composite")]
+
+
 def prefetched(layers: list[LayerData], progress: Progress = silent) -> list[LayerData]:
     """`layers`, once all that napari would compute on adding them is in the cache."""
-    for done, (data, options, _) in enumerate(layers):
-        part = stage(progress, done / len(layers), (done + 1) / len(layers))
+    views = (options["metadata"].get(VIEWS_KEY) for _, options, _ in layers)
+    wanted = [*layers, *(view.layer_data for each in views if each for view in each.layers)]
+    for done, (data, options, _) in enumerate(wanted):
+        part = stage(progress, done / len(wanted), (done + 1) / len(wanted))
         prefetch(data if options["multiscale"] else [data], rgb=options["rgb"], progress=part)
     return layers
 

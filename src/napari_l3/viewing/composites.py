@@ -10,7 +10,7 @@ from napari_l3.sensor.srgb import encode_srgb
 from napari_l3.sensor.stokes import degree_and_angle
 from napari_l3.tiling.cache import Cached
 from napari_l3.tiling.computed import Computed, Index, Region
-from napari_l3.tiling.regions import as_computed
+from napari_l3.tiling.regions import as_computed, map_pixels
 from napari_l3.tiling.screen_arrays import ScreenArray
 
 ANGLE_COLORMAP = "hsv"
@@ -72,6 +72,12 @@ def hue_levels(levels: Sequence[Array], bands: Sequence[int], white: float) -> l
 
     hues = colormaps[ANGLE_COLORMAP](np.arange(256))[:, :3].astype(np.float32)
     return _combined(levels, bands[:3], partial(_hue, hues, white), rgb=True)
+
+
+def scaled_picture(picture: Array, factor: float) -> Array:
+    """`picture` times `factor`, computed where it is read."""
+    image = as_computed(picture, cube=True)
+    return ScreenArray.of(map_pixels(partial(np.multiply, factor), image, image.band_shape))
 
 
 def _combined(

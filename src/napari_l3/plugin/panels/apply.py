@@ -265,9 +265,9 @@ class ApplyPanel(Panel):
 
 
 def is_input(layer: Any) -> bool:
-    """Whether `layer` is not itself the result of applying."""
+    """Whether `layer` is neither the result of applying nor a further view of another."""
     origin = origin_of(layer)
-    return origin is None or origin.plan is None
+    return origin is None or (origin.plan is None and origin.behind is None)
 
 
 def _plan(script: Script, request: _Request) -> Plan:
