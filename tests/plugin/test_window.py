@@ -150,8 +150,9 @@ def test_apply_updates_one_layer_that_overlays_and_exports(
 
     panel.output.value, panel.baseline.value = "bands", True
     user.press(panel, panel.apply_button)
-    _, result, plain = viewer.layers
-    expected = l3.demosaic(l3.read(dng))
+    _, kept, result, plain = viewer.layers
+    assert kept is picture
+    expected = l3.demosaic(l3.read(dng), noise=None)
     np.testing.assert_array_equal(bands(result), expected)
     np.testing.assert_array_equal(user.repeat(panel)["result"], expected)
     close(bands(plain), l3.baselines.bilinear(l3.read(dng)))
@@ -289,11 +290,11 @@ def test_a_stack_from_another_plugin_keeps_its_axes(user, viewer, light):
     viewer.add_image(stack, scale=(5, 2, 2), axis_labels=("t", "y", "x"), rotate=30)
     panel = user.panel("Apply")
     panel.cfa.text.value, panel.output.value = "GBRG", "bands"
-    user.press(panel, panel.apply_button)
+    user.press(panel, panel.apply_button, "No noise is removed")
     raw, result = viewer.layers
     assert result.axis_labels == ("band", "t", "y", "x")
     close(result.data_to_world((0, 1, 3, 5))[1:], raw.data_to_world((1, 3, 5)))
-    close(bands(result), l3.demosaic(stack, "GBRG"))
+    close(bands(result), l3.demosaic(stack, "GBRG", noise=None))
     marks = viewer.add_points([raw.data_to_world((1, 30, 50))])
     close(plugin.marked_spectra(result, marks)[0], bands(result)[1, 29:32, 49:52].mean(axis=(0, 1)))
 
@@ -366,7 +367,8 @@ def test_spectra_from_points_shapes_and_labels(user, viewer, tmp_path, dyes):
     assert viewer.layers[-1] is marks
     panel.task.value = "amounts"
     user.press(panel, panel.run_button)
-    close(bands(viewer.layers[-2]), amounts / 100)
+    close(viewer.layers["dyes amounts mark 2"].data, amounts[..., 1] / 100)
+    assert viewer.layers[-1] is marks
     close(user.repeat(panel)["result"], amounts / 100)
     marks.data = [(0, 500, 500)]
     user.press(panel, panel.run_button, "outside the image")
@@ -385,7 +387,8 @@ def test_spectra_from_points_shapes_and_labels(user, viewer, tmp_path, dyes):
     polar = l3.Cube(np.tile([1.0, 2, 0, 1], (8, 8, 1)), l3.CFA.parse("polar").bands)
     plugin.add_frame(viewer, polar)
     user.press(panel, panel.run_button)
-    close(bands(viewer.layers[-2])[0, 0], [2, 0, 2, 1, 45])
+    close(bands(viewer.layers["Image polarisation"])[0, 0], [2, 0, 2, 1, 45])
+    close(viewer.layers["Image polarisation angle"].data, 45)
 
 
 def test_the_reflectance_behind_a_picture_is_that_of_the_chart(viewer):

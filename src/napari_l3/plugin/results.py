@@ -13,6 +13,7 @@ from napari_l3.viewing.previews import MOST_SETTLED_BYTES
 
 __all__ = [
     "APPLIED",
+    "POLARIZATION_NOTE",
     "RESULT_KEY",
     "describe_result",
     "opened_picture",
@@ -21,6 +22,9 @@ __all__ = [
 ]
 
 APPLIED = "L3"
+POLARIZATION_NOTE = (
+    "Intensity, degree, angle and hue are side by side; the grid button stacks them."
+)
 
 
 def put_result(viewer: Any, source: Any, role: str, layer_data: LayerData) -> Any:

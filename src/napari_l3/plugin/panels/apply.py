@@ -1,6 +1,5 @@
 """The Apply panel: from a mosaic to an image with one button."""
 
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,10 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.plugin.layer_frames import frame_of, layer_placement, origin_of
 from napari_l3.plugin.layers import LayerData, prefetched, result_layer
 from napari_l3.plugin.marks import marked_box
+from napari_l3.plugin.panels.apply_request import Request, request_plan
 from napari_l3.plugin.panels.base import Panel
-from napari_l3.plugin.panels.calibration_fields import CalibrationFields, calibration_options
-from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
+from napari_l3.plugin.panels.calibration_fields import CalibrationFields
+from napari_l3.plugin.panels.cfa_field import CfaField
 from napari_l3.plugin.panels.fields import (
     FileChoice,
     LayerChoice,
@@ -29,11 +29,11 @@ from napari_l3.plugin.panels.fields import (
     quality_choice,
 )
 from napari_l3.plugin.placement import cropped
-from napari_l3.plugin.results import APPLIED, put_result, show_side_by_side
+from napari_l3.plugin.results import APPLIED, POLARIZATION_NOTE, put_result, show_side_by_side
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.baseline_plan import BaselinePlan
 from napari_l3.processing.export import export
-from napari_l3.processing.plan import Plan, make_plan
+from napari_l3.processing.plan import Plan
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 
@@ -44,22 +44,14 @@ _FORMATS = {
     "OME-Zarr": ".ome.zarr",
     "ENVI": ".hdr",
 }
-
-
-@dataclass(frozen=True)
-class _Request:
-    """The panel's values when Apply was pressed."""
-
-    layer: Any
-    cfa: str | None
-    pipeline: str | Path | tuple[Pipeline, Script]
-    output: str
-    quality: str
-    noise: Any
-    calibration: dict[str, Any]
-    repair: bool
-    encoded: bool
-    white_balance: Any
+_ROLES = {
+    "srgb": "",
+    "bands": " bands",
+    "calibrated": " calibrated",
+    "polarization": " polarisation",
+}
+"""Each output has a layer of its own, named with this."""
+_COLOR_POLAR_GUESSES = "4x4", "quad-bayer"
 
 
 class ApplyPanel(Panel):
@@ -70,6 +62,8 @@ class ApplyPanel(Panel):
     def build(self) -> None:
         self._trained: tuple[Pipeline, Script] | None = None
         self._last: tuple[Plan, Script, str] | None = None
+        self._guess: str | None = None
+        self._offered = ""
         layers = partial(LayerChoice, self.viewer)
         self.layer = layers("Mosaic", "The raw frame. A cube gets a picture.", accepts=is_input)
         self.cfa = CfaField("name the pattern")
@@ -95,7 +89,13 @@ class ApplyPanel(Panel):
             "A picture is for looking at. Bands are the sensor's own, in the mosaic's units. "
             "Calibrated applies the camera's profile, calibration and tags.",
         )
-        self.quality, self.noise = quality_choice(), NoiseChoice()
+        self.mixing = choice(
+            "Mixing",
+            {"Adaptive": "adaptive", "None (for photometry)": "none"},
+            "Adaptive lets the bands inform each other, which is the most accurate on average. "
+            "None takes each band from its own samples, conserves flux and removes no noise.",
+        )
+        self.quality, self.noise = quality_choice(), NoiseChoice(pictures_only=True)
         self.baseline = CheckBox(
             text="Show bilinear beside it", tooltip="Plain interpolation, for comparison."
         )
@@ -127,6 +127,7 @@ class ApplyPanel(Panel):
                 self.output,
                 *self.calibration.widgets,
                 self.quality,
+                self.mixing,
                 self.baseline,
             ],
             [
@@ -144,7 +145,9 @@ class ApplyPanel(Panel):
         )
         self.layer.changed.connect(self._follow_layer)
         self.pipeline.changed.connect(self._follow_pipeline)
+        self.mixing.changed.connect(self._follow_pipeline)
         self.output.changed.connect(self._follow_output)
+        self.calibration.files["calibration"].line_edit.changed.connect(self._follow_calibration)
         self._follow_pipeline()
         self._follow_output()
         self._follow_layer()
@@ -157,13 +160,14 @@ class ApplyPanel(Panel):
         self.say(f"The trained pipeline for {pipeline.cfa} is chosen. Press Apply.")
 
     def apply(self) -> None:
-        request = self._request()
-        layer, baseline = request.layer, self.baseline.value
+        request = self.request()
+        layer, baseline, role = request.layer, self.baseline.value, _ROLES[request.output]
+        self._offered = ""  # The user has accepted it.
         placement, shape = layer_placement(layer), tuple(layer.data.shape[-2:])
 
         def work(script: Script) -> tuple[Plan, Script, list[LayerData]]:
             progress, script.progress = script.progress, stage(script.progress, 0, 0.8)
-            plans = [plan := _plan(script, request)]
+            plans = [plan := request_plan(script, request)]
             plans += [BaselinePlan.like(plan)] if baseline and plan.pipeline else []
             # A calibration may have cut the frame to the area behind filters.
             cut = plan.frame.data.shape[-2:] != shape and corner_within(shape, plan.frame)
@@ -173,13 +177,15 @@ class ApplyPanel(Panel):
 
         def finish(made: tuple[Plan, Script, list[LayerData]]) -> str:
             plan, script, (own, *plain) = made
-            result = put_result(self.viewer, layer, APPLIED, own)
+            result = put_result(self.viewer, layer, APPLIED + role, own)
             if plain:
-                beside = put_result(self.viewer, layer, "bilinear", plain[0])
+                beside = put_result(self.viewer, layer, f"bilinear{role}", plain[0])
                 show_side_by_side(self.viewer, [result, beside])
             self._last = plan, script, result.name
             quantity = plan.output == "bands" and plan.metadata.get(QUANTITY)
             made_text = f"Made {result.name}{f': {quantity}' if quantity else ''}."
+            if plan.output == "polarization":
+                made_text += f" {POLARIZATION_NOTE}"
             return f"{made_text} {_describe_noise(plan.pipeline)}".strip()
 
         self.start("Applying", work, finish)
@@ -208,7 +214,8 @@ class ApplyPanel(Panel):
             raise L3Error("There is no result to export. Press Apply first.")
         return self._last
 
-    def _request(self) -> _Request:
+    def request(self) -> Request:
+        """What the fields say now."""
         layer = self.layer.require("Open a mosaic, or try File > Open Sample.")
         pipeline = {"trained": self._trained, "file": self.file.path}.get(
             self.pipeline.value, self.pipeline.value
@@ -218,19 +225,26 @@ class ApplyPanel(Panel):
                 "Choose its .l3 file." if self.pipeline.value == "file" else "Use the Train panel."
             )
             raise L3Error(f"There is no pipeline yet. {cure}")
+        if self.mixing.value == "none" and self.pipeline.value == "learned":
+            raise L3Error("A learned pipeline mixes the bands. Set Pipeline to Automatic.")
+        noise = self.noise.value
+        if self.noise.mode.value == "pictures" and self.output.value != "srgb":
+            # A pipeline that was trained or loaded has the noise that the user chose for it.
+            noise = None if isinstance(pipeline, str) else "auto"
         balance: Any = self.white_balance.value
         if self.grey.value is not None:
             balance = marked_box(layer, self.grey.value)
         fields = {"dark": self.dark, "flat": self.flat, "white_reference": self.white}
         layers = {name: field.value for name, field in fields.items() if field.value is not None}
         calibrated = self.output.value == "calibrated"
-        return _Request(
+        return Request(
             layer,
             self.cfa.value,
             pipeline,
             self.output.value,
             self.quality.value,
-            self.noise.value,
+            self.mixing.value,
+            noise,
             self.calibration.values(layer, layers, files=calibrated),
             self.repair.value,
             self.encoded.value,
@@ -239,11 +253,19 @@ class ApplyPanel(Panel):
 
     def _follow_pipeline(self) -> None:
         self.file.visible = self.pipeline.value == "file"
-        self.quality.enabled = self.pipeline.value in ("auto", "learned")
+        chosen_here = self.pipeline.value in ("auto", "learned")
+        self.quality.enabled = chosen_here and self.mixing.value != "none"
 
     def _follow_output(self) -> None:
         for field in self.calibration.widgets:
-            field.visible = self.output.value == "calibrated"
+            always = field is self.calibration.files["calibration"]
+            field.visible = always or self.output.value == "calibrated"
+        self._offer_cfa()
+
+    def _follow_calibration(self) -> None:
+        if self.calibration.files["calibration"].value:
+            self.output.value = "calibrated"
+        self._offer_cfa()
 
     def _follow_layer(self) -> None:
         self.attempt(self._show_cfa)
@@ -255,84 +277,40 @@ class ApplyPanel(Panel):
         self.cfa.text.enabled = not isinstance(frame, Cube)
         self.encoded.value = frame is not None and not frame.linear
 
+        self._guess, self._offered = None, ""
+
         def offer(guess: str | None) -> None:
-            if guess and self.layer.value is layer and not self.cfa.value and not self.busy:
-                self.cfa.text.value = guess
-                self.say(f"The pixels suggest the CFA {guess}. Check it, and press Apply.")
+            if self.layer.value is layer:
+                self._guess = guess
+                self._offer_cfa()
 
         if isinstance(frame, Mosaic) and frame.cfa is None:
             self.glance(lambda: suggest_cfa(frame), offer)
+
+    def _offer_cfa(self) -> None:
+        """Fill in a likely CFA and say so, unless the file or the user has named one."""
+        if self.layer.value is None or self.cfa.text.value not in ("", self._offered):
+            return
+        frame, guess = frame_of(self.layer.value), self._guess or ""
+        if isinstance(frame, Cube) or frame.cfa or not self.apply_button.enabled:
+            return
+        calibration = self.calibration.files["calibration"].value
+        message = f"The pixels suggest the CFA {guess}. Check it, and press Apply."
+        if self.output.value == "polarization":
+            # Pixels do not tell the polarisers' angles, but nearly all such sensors are Sony's.
+            guess = "polar-rgb" if guess in _COLOR_POLAR_GUESSES else "polar"
+            message = "The CFA is set to the angles of Sony's sensors. Check it, and press Apply."
+        elif self.output.value == "calibrated" and calibration.lower().endswith(".xml"):
+            guess, message = "", "The calibration names the CFA. Press Apply."
+        if guess != self.cfa.text.value:
+            self.cfa.text.value = self._offered = guess
+            self.say(message if guess or calibration else "")
 
 
 def is_input(layer: Any) -> bool:
     """Whether `layer` is neither the result of applying nor a further view of another."""
     origin = origin_of(layer)
     return origin is None or (origin.plan is None and origin.behind is None)
-
-
-def _plan(script: Script, request: _Request) -> Plan:
-    """Decide everything, and write down the public calls that give the same result."""
-    pipeline, noise = None, request.noise
-    if isinstance(request.pipeline, tuple):
-        pipeline, training = request.pipeline
-        script.extend(training)
-    elif isinstance(request.pipeline, Path):
-        pipeline = script.call("pipeline", "l3.load", request.pipeline)
-    frame = script.frame("frame", request.layer)
-    described = request.calibration.keys() & {"profile", "calibration"}
-    if isinstance(frame, Mosaic) and not (request.cfa or frame.cfa or pipeline or described):
-        raise L3Error("The filter pattern is not known. Name it as CFA, for example RGGB or 4x4.")
-    frame = with_cfa(
-        script, frame, request.cfa or (pipeline and not frame.cfa and str(pipeline.cfa)) or None
-    )
-    if frame.linear == request.encoded:
-        frame = script.call("frame", "replace", frame, linear=not request.encoded)
-    references = calibration_options(script, request.layer, request.calibration)
-    if request.output == "calibrated":
-        return _calibrated_plan(script, request, frame, pipeline, references)
-    if references or request.repair:
-        frame = script.call("frame", "l3.correct", frame, repair=request.repair, **references)
-    if request.pipeline == "learned":
-        pipeline = script.call(
-            "pipeline", "l3.train_from_mosaic", frame, quality=request.quality, noise=noise
-        )
-    elif pipeline is not None and noise != "auto":
-        pipeline = script.call("pipeline", "pipeline.with_noise", noise)
-    plan = make_plan(
-        frame,
-        output=request.output,
-        pipeline=pipeline,
-        quality=request.quality,
-        noise="auto" if pipeline else noise,
-        white_balance=request.white_balance,
-        progress=script.progress,
-    )
-    if pipeline is None and (pipeline := plan.pipeline) is not None:
-        script.note(
-            "pipeline", pipeline, "l3.choose_pipeline", frame, quality=request.quality, noise=noise
-        )
-    if request.output == "srgb":
-        balance = request.white_balance
-        script.note("result", plan, "l3.render", frame, pipeline=pipeline, white_balance=balance)
-    elif pipeline is None:
-        script.note("result", plan, "l3.demosaic", frame)
-    else:
-        script.note("result", plan, "pipeline.apply", frame)
-    if request.output == "polarization":
-        script.note("result", plan, "l3.polarization", plan, cfa=str(frame.cfa or "polar"))
-    return plan
-
-
-def _calibrated_plan(
-    script: Script, request: _Request, frame: Mosaic | Cube, pipeline: Any, options: dict[str, Any]
-) -> Plan:
-    if request.pipeline == "learned":
-        raise L3Error("Learn the pipeline in the Train panel first, or choose Automatic.")
-    options |= {"quality": request.quality, "noise": request.noise, "repair": request.repair}
-    if pipeline is not None and request.noise is None:
-        pipeline = script.call("pipeline", "pipeline.with_noise", None)
-    plan = make_plan(frame, pipeline=pipeline, calibrate=True, progress=script.progress, **options)
-    return script.note("result", plan, "l3.reconstruct", frame, pipeline=pipeline, **options)
 
 
 def _describe_noise(pipeline: Pipeline | None) -> str:

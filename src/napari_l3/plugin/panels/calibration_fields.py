@@ -15,7 +15,11 @@ from napari_l3.processing.camera_setup import white_from_settings
 _FOLDER = "For several frames, type the path of their folder."
 CAMERA_FILES = {
     "profile": ("Profile", "A camera profile: its file, or its name.", "*.l3profile"),
-    "calibration": ("Calibration", "An imec XML, or a table of the bands' curves.", ""),
+    "calibration": (
+        "Calibration",
+        "An imec XML, or a table of the bands' curves. It counts for the output Calibrated.",
+        "",
+    ),
     "dark": ("Dark file", f"Taken without light. {_FOLDER}", ""),
     "flat": ("Flat file", f"Taken in even light. The units stay. {_FOLDER}", ""),
     "white_reference": ("White file", f"A white tile, for reflectance. {_FOLDER}", ""),

@@ -303,12 +303,16 @@ class PathText(FileChoice):
 
 
 class NoiseChoice:
-    """Three `widgets` whose `value` is a `noise` argument."""
+    """Three `widgets` whose `value` is a `noise` argument.
 
-    def __init__(self) -> None:
+    With `pictures_only` the first choice is "pictures", whose `value` is that for a picture.
+    """
+
+    def __init__(self, *, pictures_only: bool = False) -> None:
+        first = {"Remove from pictures only": "pictures"} if pictures_only else {}
         self.mode = choice(
             "Noise",
-            {"Estimate and remove": "auto", "Leave in": "none", "As given": "given"},
+            first | {"Estimate and remove": "auto", "Leave in": "none", "As given": "given"},
             "The noise to remove. Its variance is read noise² + gain * signal.",
         )
         self.read_sigma = text(
@@ -331,7 +335,7 @@ class NoiseChoice:
     def value(self) -> Any:
         if self.mode.value == "given":
             return NoiseModel(number(self.read_sigma) or 0, number(self.gain) or 0)
-        return "auto" if self.mode.value == "auto" else None
+        return None if self.mode.value == "none" else "auto"
 
 
 def quality_choice() -> ComboBox:

@@ -35,6 +35,7 @@ from napari_l3.plugin.panels.fields import (
 )
 from napari_l3.plugin.panels.profile_choice import announce_profile
 from napari_l3.plugin.run_recorder import Script
+from napari_l3.plugin.views import views_in
 from napari_l3.processing.describe import describe_frame
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.viewing.previews import thumbnail
@@ -145,6 +146,7 @@ class OpenPanel(Panel):
             return layers
 
         def finish(layers: list[LayerData]) -> str:
+            views_in(self.viewer)
             added = [put_layer(self.viewer, each) for each in layers]
             return f"Opened {added[0].name}."
 

@@ -17,8 +17,9 @@ from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.camera_fields import light_choice, read_light
 from napari_l3.plugin.panels.fields import FileChoice, LayerChoice, choice, show_only
 from napari_l3.plugin.panels.plot import Plot, band_positions
-from napari_l3.plugin.results import describe_result, put_result
+from napari_l3.plugin.results import POLARIZATION_NOTE, describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
+from napari_l3.plugin.views import views_in
 from napari_l3.sensor.frames import Cube, Mosaic, cube_from
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.spectral.reflectance import METHODS
@@ -30,10 +31,10 @@ _MOST_IN_LEGEND = 8
 """A longer legend would cover the curves."""
 _MEANINGS = {
     "angle": "Values are degrees from the nearest spectrum, so bright is alike.",
-    "amounts": "The band slider steps through the spectra.",
+    "amounts": "Each amount has a tinted layer, or with more than six a place on the band slider.",
     "reflectance": "White is 1.",
     "relit": "It is not white balanced.",
-    "polarisation": "Its bands are S0, S1, S2, the degree and the angle.",
+    "polarisation": POLARIZATION_NOTE,
 }
 
 
@@ -121,8 +122,9 @@ class SpectraPanel(Panel):
         def finish(made: tuple[LayerData, Any]) -> str:
             result = put_result(self.viewer, layer, task, made[0])
             layers = self.viewer.layers
-            if marks in layers and layers.index(marks) < layers.index(result):
-                layers.move(layers.index(marks), layers.index(result) + 1)
+            top = max(map(layers.index, [result, *views_in(self.viewer).layers_of(result)]))
+            if marks in layers and layers.index(marks) < top:
+                layers.move(layers.index(marks), top + 1)
             self.plot.visible = False
             if made[1] is not None:
                 self.plot.draw(made[1])
