@@ -160,6 +160,7 @@ class ViewKeeper:
                     setattr(layer, name, value)
 
     def _rename(self, event: Any) -> None:
+        self._sweep()  # The views of a stack that this one replaces still hold the names.
         family = self._families[stack := event.source]
         for view, layer in family.members():
             if layer is not None and layer.name == f"{family.name} {view.role}":
