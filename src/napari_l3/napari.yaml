@@ -45,6 +45,12 @@ contributions:
     - id: napari-l3.restore
       title: Restore
       python_name: napari_l3.plugin.panels.restore:RestorePanel
+    - id: napari-l3.chart
+      title: Chart
+      python_name: napari_l3.plugin.panels.chart:ChartPanel
+    - id: napari-l3.classify
+      title: Classify
+      python_name: napari_l3.plugin.panels.classify:ClassifyPanel
   readers:
     - command: napari-l3.get_reader
       accepts_directories: true
@@ -95,6 +101,10 @@ contributions:
       display_name: Spectra
     - command: napari-l3.restore
       display_name: Restore
+    - command: napari-l3.chart
+      display_name: Chart
+    - command: napari-l3.classify
+      display_name: Classify
   menus:
     napari/file/io_utilities:
       - command: napari-l3.open
@@ -104,10 +114,12 @@ contributions:
       - command: napari-l3.apply
       - command: napari-l3.train
       - command: napari-l3.restore
+      - command: napari-l3.chart
     napari/layers/register:
       - command: napari-l3.restore
     napari/layers/measure:
       - command: napari-l3.inspect
       - command: napari-l3.spectra
     napari/layers/classify:
+      - command: napari-l3.classify
       - command: napari-l3.spectra

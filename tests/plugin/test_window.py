@@ -103,7 +103,7 @@ def test_every_panel_fits_explains_itself_and_survives_an_empty_viewer(user, vie
     window = panels[0].native.window()
     assert window.width() <= 1366
     assert window.height() <= 700
-    assert len(window.tabifiedDockWidgets(panels[0].native.parent())) == 6
+    assert len(window.tabifiedDockWidgets(panels[0].native.parent())) == len(panels) - 1
     listed = {item.command for items in MANIFEST.menus.values() for item in items}
     assert listed == {widget.command for widget in MANIFEST.widgets}
 

@@ -50,6 +50,15 @@ def label_pixels(labels: np.ndarray) -> dict[int, np.ndarray]:
     return found
 
 
+def paint_labels(shape: tuple[int, ...], places: dict[int, np.ndarray]) -> np.ndarray:
+    """An image of `shape` with each label at those of its `places` that lie within it."""
+    labels = np.zeros(shape, np.result_type(*map(np.min_scalar_type, places)))
+    for label, pixels in places.items():
+        pixels = np.rint(pixels).astype(int)
+        labels[tuple(pixels[((pixels >= 0) & (pixels < shape)).all(axis=1)].T)] = label
+    return labels
+
+
 def mean_spectrum(cube: Cube, pixels: np.ndarray, name: str) -> np.ndarray:
     """The mean of `cube` less its black level at `pixels`, read from at most 32 tiles."""
     image, pixels = as_computed(cube.data, cube=True), np.rint(pixels).astype(int)

@@ -13,7 +13,7 @@ from napari_l3.core.arguments import checked
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.io.load_camera import load_camera
-from napari_l3.io.profile import write_profile
+from napari_l3.io.profile import read_profile, write_profile
 from napari_l3.io.read import existing_path
 from napari_l3.io.readers.drone import LIGHT_SENSOR
 from napari_l3.io.readers.hints import parse_hints
@@ -58,7 +58,7 @@ def save_profile(
     overwrite : bool
     **hints
         Those of `read`, such as `cfa`, `black_level`, `wavelengths`, `calibration`,
-        `white_balance` and `color_matrix`.
+        `white_balance` and `color_matrix`. With `profile`, the new one starts as a copy of that.
 
     Returns
     -------
@@ -85,6 +85,11 @@ def save_profile(
     if (white := as_white(white_reference)) is not None:
         settings |= _white_settings(white)
     known = {key: value for key, value in settings.items() if value is not None}
+    if hints.get("profile"):
+        base = read_profile(hints["profile"])
+        # The details of a white reference belong to that one only.
+        kept = (key for key in base.settings if white is None or not key.startswith("white_"))
+        parsed, known = base.hints | parsed, {key: base.settings[key] for key in kept} | known
     return write_profile(name, parsed, known, overwrite=overwrite)
 
 

@@ -1,3 +1,4 @@
+from .classification import classify as classify
 from .components import principal_components as principal_components
 from .detection import detect as detect
 from .formulas import band_math as band_math

@@ -65,6 +65,11 @@ class Pixels:
         padded = (0,) * (len(self._image.shape) - 1 - len(place)) + tuple(map(int, place))
         return np.asarray(self._image[padded], float) - self._black
 
+    def region(self, index: tuple, region: tuple) -> np.ndarray:
+        """The spectra ``(y, x, band)`` in a `region` of the image's plane at `index`."""
+        values = np.asarray(self._image[(*index, *region)])
+        return np.subtract(values, self._black, dtype=np.float32)
+
     def map(
         self,
         function: Callable[[np.ndarray], np.ndarray],

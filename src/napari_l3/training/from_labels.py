@@ -1,6 +1,6 @@
 """Classifying objects straight from the raw mosaic (Lansel 2011, 5.1)."""
 
-from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -95,26 +95,17 @@ def train_from_labels(
         raise L3Error(f"The radius is {radius!r}. Give {cfa.spacing // 2} to {_WIDEST_RADIUS}.")
     geometry = Geometry.patch(cfa, 1, cfa.spacing, rounded=False)
     window = (radius + 1 - np.abs(np.arange(-radius, radius + 1))).astype(np.float32)
-    samples = _labelled_features(mosaic, labels, geometry, window, progress)
-    if len(samples) < 2:
-        raise L3Error("Fewer than two labels are marked. Mark two or more; 0 does not count.")
-
-    counts = np.array([len(each) for each in samples.values()])
-    points = np.concatenate(list(samples.values()))
-    votes = np.repeat(np.diag(counts.min() / counts), counts, axis=0)
-    directions, cuts = separating_tree(points, votes, _TREE_HEIGHT)
-    # A trace of every label keeps empty leaves, and the saturation class after them, undecided.
-    tallies = np.full((len(cuts) + 2, len(counts)), 1e-6)
-    np.add.at(tallies, find_leaves(points, directions, cuts), votes)
-    shares = np.tile(tallies / tallies.sum(axis=1, keepdims=True), (*geometry.phases, 1, 1))
+    samples = labelled_samples(labels, partial(_features_at, mosaic, geometry, window), progress)
+    directions, cuts, shares = grow_tree(list(samples.values()))
+    shares = np.tile(shares, (*geometry.phases, 1, 1))
     bank = FilterBank(
         ColorClassifier(geometry, window, directions, cuts),
-        weights=np.zeros((*shares.shape[:3], len(geometry.taps), len(counts)), np.float32),
+        weights=np.zeros((*shares.shape[:3], len(geometry.taps), len(samples)), np.float32),
         constants=shares.astype(np.float32),
         residuals=np.zeros(shares.shape, np.float32),
         sensor_bands=False,
     )
-    record = {"method": "labels", "pixels": counts.tolist()}
+    record = {"method": "labels", "pixels": [len(each) for each in samples.values()]}
     return make_pipeline(BankModel(bank), bands=tuple(map(str, samples)), training=record)
 
 
@@ -159,29 +150,38 @@ def _likeliest(labels: np.ndarray, likelihoods: np.ndarray) -> np.ndarray:
     return labels[likelihoods.argmax(axis=-1)]
 
 
-def _labelled_features(
-    mosaic: Mosaic, labels: Array, geometry: Geometry, window: np.ndarray, progress: Progress
+def grow_tree(samples: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The directions and cuts that part each label's `samples`, and each leaf's share of each."""
+    counts, points = np.array([len(each) for each in samples]), np.concatenate(samples)
+    votes = np.repeat(np.diag(counts.min() / counts), counts, axis=0)
+    directions, cuts = separating_tree(points, votes, _TREE_HEIGHT)
+    # A trace of every label keeps empty leaves, and the saturation class after them, undecided.
+    tallies = np.full((len(cuts) + 2, len(counts)), 1e-6)
+    np.add.at(tallies, find_leaves(points, directions, cuts), votes)
+    return directions, cuts, tallies / tallies.sum(axis=1, keepdims=True)
+
+
+def labelled_samples(
+    labels: Array, features_at: Callable[[tuple, tuple], np.ndarray], progress: Progress
 ) -> dict[int, np.ndarray]:
-    """A bounded sample of each label's pixels. Only tiles with labels are read."""
-    cfa, rng, shape = geometry.cfa, np.random.default_rng(0), labels.shape[-2:]
-    scale, halo = Scale(cfa, Tone.plain(len(cfa.bands)), mosaic.black_sites()), len(window) // 2
-    # Each row starts with a random key, and the lowest keys are an even sample of all.
-    kept: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((0, len(cfa.bands) + 3)))
+    """A bounded sample of each label's features. Only tiles with labels are read.
+
+    `features_at` takes the index of a plane and a region of it, and gives ``(y, x, feature)``.
+    """
+    rng, shape = np.random.default_rng(0), labels.shape[-2:]
+    kept: dict[int, np.ndarray] = {}
     jobs = [(i, region) for i in np.ndindex(labels.shape[:-2]) for region in regions(shape, _TILE)]
     for done, (index, region) in enumerate(jobs):
         progress(done / len(jobs))
         if not (marks := np.asarray(labels[(*index, *region)])).any():
             continue
-        around = Window.around(region, halo, shape, cfa.pattern)
-        samples = around.pad(np.asarray(mosaic.data[(*index, *around.bounds)], np.float32))
-        samples = np.where(np.isfinite(samples), samples, np.nan)
-        origin = region[0].start, region[1].start
-        tile = Tile.from_window(geometry, samples, halo, origin, scale=scale)
-        features = color_features(tile, window)[tile.crop]
+        features = features_at(index, region)
         usable = (marks != 0) & np.isfinite(features).all(axis=-1)
         for label in map(int, np.unique(marks[usable])):
             own = features[usable & (marks == label)]
-            rows = np.vstack([kept[label], np.column_stack([rng.random(len(own)), own])])
+            # Each row starts with a random key, and the lowest keys are an even sample of all.
+            rows = np.column_stack([rng.random(len(own)), own])
+            rows = np.vstack([kept.get(label, rows[:0]), rows])
             kept[label] = rows[np.argsort(rows[:, 0])[:_PIXELS_A_LABEL]]
             if len(kept) > _MOST_LABELS or abs(label) >= 2**31:
                 raise L3Error(
@@ -189,4 +189,19 @@ def _labelled_features(
                     "Give each kind of object one small number."
                 )
     progress(1)
+    if len(kept) < 2:
+        raise L3Error("Fewer than two labels are marked. Mark two or more; 0 does not count.")
     return {label: kept[label][:, 1:].astype(np.float32) for label in sorted(kept)}
+
+
+def _features_at(
+    mosaic: Mosaic, geometry: Geometry, window: np.ndarray, index: tuple, region: tuple
+) -> np.ndarray:
+    cfa, halo = geometry.cfa, len(window) // 2
+    scale = Scale(cfa, Tone.plain(len(cfa.bands)), mosaic.black_sites())
+    around = Window.around(region, halo, mosaic.data.shape[-2:], cfa.pattern)
+    samples = around.pad(np.asarray(mosaic.data[(*index, *around.bounds)], np.float32))
+    samples = np.where(np.isfinite(samples), samples, np.nan)
+    origin = region[0].start, region[1].start
+    tile = Tile.from_window(geometry, samples, halo, origin, scale=scale)
+    return color_features(tile, window)[tile.crop]

@@ -1,6 +1,5 @@
-"""The Restore panel: aberration, noise and several frames."""
+"""The Restore panel: aberration, noise, and joining several frames."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,16 +25,17 @@ from napari_l3.plugin.panels.fields import (
     ask_to_save,
     choice,
     numbers,
+    remember,
     show_only,
     text,
 )
+from napari_l3.plugin.panels.pair_fields import PairFields, Work
 from napari_l3.plugin.placement import Placement, magnified, select_axes
 from napari_l3.plugin.results import APPLIED, describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.viewing.previews import settle
 
-_Work = Callable[[Script], Mosaic | Cube]
 _ARROW_LENGTH = 10
 """Arrows are magnified, since shifts of a pixel or two do not show on the whole frame."""
 
@@ -61,6 +61,8 @@ class RestorePanel(Panel):
                 "Denoise": "denoised",
                 "Merge exposures": "HDR",
                 "Merge a burst": "merged",
+                "Fuse with panchromatic": "fused",
+                "Deblur a pair": "deblurred",
             },
             "Aberration is the bands' shift against each other. A burst is equally exposed.",
         )
@@ -99,6 +101,8 @@ class RestorePanel(Panel):
             label="Enlarge",
             tooltip="Result pixels for each of the sensor's, along each axis.",
         )
+        remember("always", self.scale)
+        self.pair = PairFields(layers)
         self.run_button = self.button("Restore", "Add the result, or update it.", self.restore)
         self.save_button = self.button(
             "Save calibration…", "Write the measured shifts.", self._save
@@ -110,8 +114,9 @@ class RestorePanel(Panel):
             self.denoiser,
             self.exposures,
             self.scale,
+            *self.pair.common,
         )
-        self._rare = self.aberration_method, self.deghost, *self.noise.widgets
+        self._rare = self.aberration_method, self.deghost, *self.pair.rare, *self.noise.widgets
         self.arrange(
             [self.layer, self.task, *self._common],
             [*self.cfa.widgets, *self._rare],
@@ -132,9 +137,14 @@ class RestorePanel(Panel):
             placement, cfa = layer_placement(layer, band_axis=axis), self.cfa.value
 
             def load(script: Script) -> Mosaic | Cube:
-                return with_cfa(script, script.frame("frame", layer, axis), cfa)
+                return _with_bands(with_cfa(script, script.frame("frame", layer, axis), cfa))
 
-            make = self._align(load, found) if task == "aligned" else self._denoise(load)
+            make = {
+                "aligned": lambda: self._align(load, found),
+                "denoised": lambda: self._denoise(load),
+                "fused": lambda: self.pair.fuse(layer, load),
+                "deblurred": lambda: self.pair.deblur(layer, load, cfa, self.noise.value),
+            }[task]()
         arrows = self.arrows.value
 
         def work(script: Script) -> list[LayerData]:
@@ -173,12 +183,12 @@ class RestorePanel(Panel):
             raise L3Error("Nothing is measured yet. Press Restore first.")
         return self._calibration
 
-    def _align(self, load: _Work, found: dict[str, Any]) -> _Work:
+    def _align(self, load: Work, found: dict[str, Any]) -> Work:
         path, target = self.file.path, self.target.value
         options = {"method": self.aberration_method.value, "noise": self.noise.value}
 
         def work(script: Script) -> Mosaic | Cube:
-            frame = _with_bands(load(script))
+            frame = load(script)
             if path is not None:
                 dispersion = script.call("dispersion", "l3.restoration.load_dispersion", path)
             else:
@@ -203,13 +213,13 @@ class RestorePanel(Panel):
 
         return work
 
-    def _denoise(self, load: _Work) -> _Work:
+    def _denoise(self, load: Work) -> Work:
         noise, method = self.noise.value, self.denoiser.value
         if noise is None:
             raise L3Error("Noise is set to be left in. Have it estimated, or give it.")
 
         def work(script: Script) -> Mosaic | Cube:
-            if isinstance(frame := _with_bands(load(script)), Cube):
+            if isinstance(frame := load(script), Cube):
                 data = script.call(
                     "result", "l3.restoration.denoise_bands", frame, noise, method=method
                 )
@@ -219,7 +229,7 @@ class RestorePanel(Panel):
 
         return work
 
-    def _merge(self, layer: Any) -> tuple[Any, Placement, _Work]:
+    def _merge(self, layer: Any) -> tuple[Any, Placement, Work]:
         """The first frame's layer, where the result lies, and the work."""
         cfa, noise, burst = self.cfa.value, self.noise.value, self.task.value == "merged"
         scale, exposures, deghost = self.scale.value, numbers(self.exposures), self.deghost.value
@@ -273,8 +283,10 @@ class RestorePanel(Panel):
             "denoised": [self.denoiser],
             "HDR": [self.exposures, self.deghost],
             "merged": [self.scale],
+            **self.pair.needed,
         }[self.task.value]
-        show_only([*needed, *self.noise.needed], [*self._common, *self._rare, self.save_button])
+        noise = () if self.task.value == "fused" else self.noise.needed
+        show_only([*needed, *noise], [*self._common, *self._rare, self.save_button])
 
     def _follow_layer(self) -> None:
         layer = self.layer.value
