@@ -13,6 +13,7 @@ from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.io.read import read
 from napari_l3.plugin.jobs import wait_for
 from napari_l3.plugin.layers import LayerData, frame_layers, prefetched, with_composite
+from napari_l3.plugin.refiner import refine_layers
 from napari_l3.plugin.run_recorder import READ_KEY
 from napari_l3.plugin.views import views_in
 from napari_l3.sensor.frames import Cube, Mosaic
@@ -39,6 +40,7 @@ def file_layers(
 def load_layers(work: Callable[[Progress], list[LayerData]], name: str) -> list[LayerData]:
     """Run `work` beside the window, if there is one. Cancelling it gives no layers."""
     if (viewer := _opening_viewer()) is not None:
+        refine_layers(viewer)
         views_in(viewer)
     if napari.current_viewer() is None:
         return work(silent)

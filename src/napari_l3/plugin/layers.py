@@ -15,6 +15,7 @@ from napari_l3.plugin.placement import (
     frame_placement,
     with_band_axis,
 )
+from napari_l3.plugin.refiner import refine_layers
 from napari_l3.plugin.view_layers import VIEWS_KEY, with_views
 from napari_l3.processing.plan import Plan, make_plan
 from napari_l3.sensor.frames import Cube, Mosaic
@@ -118,6 +119,7 @@ def put_layer(viewer: Any, layer_data: LayerData, replacing: Any = None) -> Any:
     An update keeps the layer's name and look, and its contrast unless the units have changed.
     napari cannot change a layer's kind, so one of another kind takes its place in the list.
     """
+    refine_layers(viewer)
     data, options, _ = layer_data
     old, first = replacing, data[0] if options["multiscale"] else data
     if old is None or old not in viewer.layers:

@@ -4,6 +4,10 @@ napari crops the rows and columns first, and only then picks the frame. A plain 
 build a task for every frame of a time-lapse at each step, and send each look to the cluster.
 """
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from itertools import product
 from typing import Any, TypeAlias, TypeGuard
@@ -19,6 +23,20 @@ from napari_l3.tiling.lazy import GridLayer
 
 _Picks: TypeAlias = tuple[int | range, ...]
 """What is kept of each axis of an image."""
+_Reader: TypeAlias = Callable[[Computed, Index, Region], np.ndarray]
+"""Gives a region of an image as a new array."""
+
+_reader: ContextVar[_Reader | None] = ContextVar("reader", default=None)
+
+
+@contextmanager
+def slices_read_by(reader: _Reader) -> Iterator[None]:
+    """Single planes that this thread slices from a `ScreenArray` meanwhile come from `reader`."""
+    token = _reader.set(reader)
+    try:
+        yield
+    finally:
+        _reader.reset(token)
 
 
 class ScreenArray(da.Array):
@@ -31,21 +49,34 @@ class ScreenArray(da.Array):
     """
 
     levels: tuple["ScreenArray", ...] = ()
+    reader: _Reader | None = None
 
     @staticmethod
     def of(image: Computed) -> "ScreenArray":
         return _PartLayer(image, tuple(map(range, image.shape))).as_array(kind=ScreenArray)
 
+    @property
+    def image(self) -> Computed | None:
+        """The image of which this is a part, unless values have been assigned to it."""
+        layer = self.dask.layers[self.name]
+        return layer.image if isinstance(layer, _PartLayer) else None
+
+    def copy(self) -> "ScreenArray":
+        """Dask's own copy is a plain array, so a duplicated layer would be slow."""
+        return ScreenArray(self.dask, self.name, self.chunks, meta=self._meta)
+
     def __getitem__(self, index: Any) -> da.Array:
         layer = self.dask.layers[self.name]
         if isinstance(layer, _PartLayer) and (picks := _narrow(layer.picks, index)):
-            return _PartLayer(layer.image, picks).as_array(kind=ScreenArray)
+            part = _PartLayer(layer.image, picks).as_array(kind=ScreenArray)
+            part.reader = _reader.get()
+            return part
         return super().__getitem__(index)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         layer = self.dask.layers[self.name]
         if isinstance(layer, _PartLayer):
-            return np.asarray(_load(layer.picks, layer.image), dtype)
+            return np.asarray(_load(layer.picks, layer.image, self.reader), dtype)
         return super().__array__(dtype)
 
 
@@ -92,13 +123,18 @@ def _narrow(picks: Any, index: Any) -> _Picks:
     return tuple(narrowed) if spans and all(span and span.step == 1 for span in spans) else ()
 
 
-def _load(picks: Any, image: Computed) -> np.ndarray:
+def _load(picks: Any, image: Computed, reader: _Reader | None = None) -> np.ndarray:
     spans = [pick if _is_kept(pick) else range(pick, pick + 1) for pick in picks]
     y_axis = len(image.leading)
     rows, columns, *bands = (slice(span.start, span.stop) for span in spans[y_axis:])
+    band = bands[0] if bands else slice(None)
+    shape = [len(pick) for pick in picks if _is_kept(pick)]
+    if reader is not None and math.prod(map(len, spans[:y_axis])) == 1:
+        index = tuple(span.start for span in spans[:y_axis])
+        return reader(image, index, (rows, columns))[..., band].reshape(shape)
     # Always a copy, so that nobody writes into the cache.
     result = np.empty([len(span) for span in spans], image.dtype)
     planes = result.reshape(-1, *result.shape[y_axis:])
     for plane, index in zip(planes, product(*spans[:y_axis]), strict=True):
-        plane[...] = image.read(index, (rows, columns))[..., bands[0] if bands else slice(None)]
-    return result.reshape([len(pick) for pick in picks if _is_kept(pick)])
+        plane[...] = image.read(index, (rows, columns))[..., band]
+    return result.reshape(shape)

@@ -3,6 +3,7 @@
 import numpy as np
 import skimage.data
 
+from napari_l3.pipeline.kernels.compiler import kernel
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.srgb import decode_srgb
@@ -51,23 +52,42 @@ class _Slide(Computed):
         """The samples where `rows` and `columns` cross."""
         side = len(self.detail)
         mirrored = fold(0, 2 * side - 2, side, 1)
-        detail = _cross(
-            self.detail, mirrored[rows % len(mirrored)], mirrored[columns % len(mirrored)]
+        scale, out = (side - 1) / max(self.plane), np.empty((len(rows), len(columns)), np.uint16)
+        down, across = (
+            np.stack([lines, mirrored[lines % len(mirrored)], lines % _NOISE_SIDE], dtype=np.int64)
+            for lines in (rows, columns)
         )
-        bands = _cross(_CFA.pattern, rows % 2, columns % 2)
-        scale = (side - 1) / max(self.plane)
-        (top, down), (left, right) = (np.divmod(lines * scale, 1) for lines in (rows, columns))
-        top, left, down = top.astype(int), left.astype(int), down.astype(np.float32)[:, None, None]
-        part = self.density[:, left[0] : left[-1] + 2]
-        strip = (part[top] * (1 - down) + part[top + 1] * down).reshape(len(rows), -1)
-        places = 3 * (left - left[0]) + bands
-        near, far = (np.take_along_axis(strip, places + step, axis=1) for step in (0, 3))
-        density = (near + (far - near) * right.astype(np.float32)) * (0.5 + 0.5 * detail)
-        signal = _FULL_LIGHT * _RESPONSE[bands] * np.exp(-density)
-        noise = _cross(self.noise, rows % _NOISE_SIDE, columns % _NOISE_SIDE)
-        signal += noise * np.sqrt(_READ_SIGMA**2 + _GAIN * signal)
-        return np.clip(signal + (_BLACK + 0.5), 0, _WHITE).astype(np.uint16)
+        _expose(self.density, self.detail, self.noise, _CFA.pattern, scale, down, across, out)
+        return out
 
 
-def _cross(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return table.take(columns, axis=1).take(rows, axis=0)
+@kernel
+def _expose(
+    density: np.ndarray,
+    detail: np.ndarray,
+    noise: np.ndarray,
+    pattern: np.ndarray,
+    scale: float,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`rows` and `columns` hold each line's place in the slide, in `detail` and in `noise`."""
+    lefts = (columns[0] * scale).astype(np.int64)
+    rights = (columns[0] * scale - lefts).astype(np.float32)
+    strip, half = np.empty(density.shape[1:], np.float32), np.float32(0.5)
+    for y in range(out.shape[0]):
+        top = int(rows[0, y] * scale)
+        down = np.float32(rows[0, y] * scale - top)
+        for x in range(lefts[0], min(lefts[-1] + 2, len(strip))):
+            for band in range(3):
+                above, below = density[top, x, band], density[top + 1, x, band]
+                strip[x, band] = above + (below - above) * down
+        bands, details, noises = pattern[rows[0, y] & 1], detail[rows[1, y]], noise[rows[2, y]]
+        for x in range(out.shape[1]):
+            band = bands[columns[0, x] & 1]
+            near, far = strip[lefts[x], band], strip[lefts[x] + 1, band]
+            stain = (near + (far - near) * rights[x]) * (half + half * details[columns[1, x]])
+            signal = _FULL_LIGHT * _RESPONSE[band] * np.exp(-stain)
+            signal += noises[columns[2, x]] * np.sqrt(_READ_SIGMA**2 + _GAIN * signal)
+            out[y, x] = min(max(signal + (_BLACK + 0.5), 0), _WHITE)

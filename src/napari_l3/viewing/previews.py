@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -50,10 +51,12 @@ def prefetch(levels: Sequence[Array], *, rgb: bool, progress: Progress = silent)
     """Fill the cache with what a viewer draws first, and compile what it needs on zooming in."""
     middle = tuple((length - 1) // 2 for length in levels[0].shape[: -2 - rgb])
     np.asarray(levels[0][(*middle, slice(1), slice(1))])
-    height = levels[-1].shape[-2 - rgb]
-    for top in range(0, height, SCREEN_TILE[0]):
-        progress(top / height)
-        np.asarray(levels[-1][(*middle, slice(top, top + SCREEN_TILE[0]))])
+    # napari slices a new layer at its first frame, and then moves the sliders to the middle.
+    frames = {(0,) * len(middle), middle}
+    strips = list(product(frames, range(0, levels[-1].shape[-2 - rgb], SCREEN_TILE[0])))
+    for done, (index, top) in enumerate(strips):
+        progress(done / len(strips))
+        np.asarray(levels[-1][(*index, slice(top, top + SCREEN_TILE[0]))])
 
 
 def settle(frame: F, progress: Progress = silent, *, blank: Any = np.nan) -> F:

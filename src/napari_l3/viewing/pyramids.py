@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from weakref import WeakKeyDictionary
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from napari_l3.core.arrays import Array
+from napari_l3.core.arrays import Array, is_dask
 from napari_l3.core.cast import cast
 from napari_l3.io.writers.job import has_rgb_bands
 from napari_l3.processing.plan import Plan
@@ -28,8 +28,10 @@ _UNKNOWN_CFA_REACH = 4
 """Cancels periods of 2 and 4, and nearly those of 3 and 5."""
 _SAMPLE_VALUES = 1 << 20
 """Contrast limits come from about this many values: steady percentiles, and a short wait."""
+_STAND_IN_SIDE = 320
+"""A draft of a frame without levels: enough to find one's place in a series, and made at once."""
 
-_cells: WeakKeyDictionary[Mosaic, list[Computed]] = WeakKeyDictionary()
+_cells: WeakValueDictionary[tuple, Cached] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,9 @@ def show_result(plan: Plan) -> Shown:
     flat = partial(_flat_result, plan.from_colors, black.astype(np.float32))
     levels = [first, *(map_pixels(flat, level, first.band_shape) for level in colors)]
     cached = [Cached(level) for level in levels]
+    if not colors and first.leading:
+        small = Coarse(first.source, halved_shapes(first.plane, _STAND_IN_SIDE)[-1], frame.cfa)
+        cached[0].stand_in = Cached(map_pixels(flat, small, first.band_shape))
     result = plan.describe(with_levels(cached))
     if plan.display is not None:
         picture: Array = result.data
@@ -138,10 +143,13 @@ def _planes(image: Computed) -> list[tuple[int, ...]]:
 
 def _cell_levels(mosaic: Mosaic) -> list[Computed]:
     """The bands at each coarse level, which the raw layer and its results share."""
-    if mosaic not in _cells:
-        image = as_computed(mosaic.data, cube=False)
-        _cells[mosaic] = [Cached(Coarse(image, plane, mosaic.cfa)) for plane in _planes(image)]
-    return _cells[mosaic]
+    data, image = mosaic.data, as_computed(mosaic.data, cube=False)
+    # An array in memory may have been edited since, so only the same frame shares its levels.
+    owner = mosaic if isinstance(data, np.ndarray) else data.name if is_dask(data) else id(data)
+    return [
+        _cells.setdefault((owner, mosaic.cfa, plane), Cached(Coarse(image, plane, mosaic.cfa)))
+        for plane in _planes(image)
+    ]
 
 
 def _stored_levels(frame: Mosaic | Cube) -> list[Computed]:

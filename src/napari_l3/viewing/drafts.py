@@ -1,0 +1,262 @@
+"""A picture at once, from what is at hand, while workers compute the exact one."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from napari_l3.tiling.cache import Cached
+from napari_l3.tiling.computed import Computed, Index, Region
+from napari_l3.tiling.grids import Piece, assemble
+from napari_l3.tiling.screen_arrays import BandPlanes, slices_read_by
+from napari_l3.viewing.buffers import Buffers
+from napari_l3.viewing.work_queue import WorkQueue
+
+_FILE_TILE = 1024, 1024
+"""For a level that is only read. Smaller tiles would decode a file's chunks many times over."""
+_INTERIM_SHARE = 0.25
+"""A coarser level is computed first if it takes at most this share of the exact one's time."""
+_OVERVIEW, _INTERIM, _EXACT = range(3)
+"""The order of work. Within each, the middle of the view comes first."""
+
+_Cell: TypeAlias = tuple[int, ...]
+
+
+class _Level:
+    """One level of a pyramid as tiles, and how long they have been taking."""
+
+    def __init__(self, image: Computed) -> None:
+        self.image, self.seconds_per_pixel = image, 0.0
+        inner = image.source if isinstance(image, BandPlanes) else image
+        self._banded = inner is not image and isinstance(inner, Cached)
+        self.cached = inner if isinstance(inner, Cached) else Cached(image, _FILE_TILE)
+        self.whole: Region = slice(0, image.plane[0]), slice(0, image.plane[1])
+
+    def stand_in(self) -> "_Level | None":
+        small = self.cached.stand_in
+        return small and _Level(BandPlanes(small) if self._banded else small)
+
+    def peek(self, index: Index, cell: _Cell) -> np.ndarray | None:
+        tile = self.cached.peek(index[self._banded :], cell)
+        return tile[..., index[0]] if self._banded and tile is not None else tile
+
+    def compute(self, index: Index, region: Region) -> np.ndarray:
+        """A copy where it is a band, since a view would keep all the other bands in memory."""
+        start = time.perf_counter()
+        source = self.image if self._banded else self.cached
+        pixels = np.ascontiguousarray(source.read(index, region))
+        pace = (time.perf_counter() - start) / math.prod(pixels.shape[:2])
+        self.seconds_per_pixel = (pace + (self.seconds_per_pixel or pace)) / 2
+        return pixels
+
+    def box(self, cell: _Cell) -> Region:
+        rows, columns = self.cached.grid.box(cell)
+        return rows, columns
+
+    def area(self, pieces: Sequence[Piece]) -> int:
+        boxes = (self.box(piece.cell) for piece in pieces)
+        return sum(math.prod(span.stop - span.start for span in box) for box in boxes)
+
+
+class _Key(NamedTuple):
+    """A tile, or with no `cell` a whole plane."""
+
+    level: _Level
+    place: Index
+    cell: _Cell | None
+
+
+class Drafts:
+    """Serves one view of the pyramid `images`, largest first.
+
+    Tiles that are not ready are enlarged from a coarser level. Where the frame has none yet, the
+    frame before stays on show. Only the thread that draws may call it.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether the last view had nothing but exact values.
+    """
+
+    def __init__(self, images: Sequence[Computed], queue: WorkQueue) -> None:
+        self._levels = [_Level(image) for image in images]
+        self._levels += filter(None, [self._levels[-1].stand_in()])
+        self._queue, self.exact = queue, True
+        self._buffers = Buffers()
+        self._deadline: float | None = None
+        # Futures hold their tiles, so a view is completed even if it overflows the cache.
+        self._jobs: dict[_Key, Future] = {}
+        self._wanted: set[_Key] = set()
+        self._awaited: set[Future] = set()
+        self._overviews: list[Future] = []
+        self._last_plane: np.ndarray | None = None
+        self._last_index: Index | None = None
+        self._index: Index | None = None
+
+    @contextmanager
+    def view(self, patience: float | None = 0) -> Iterator[None]:
+        """Slices of the levels are drafts meanwhile, and replace the last view and its work.
+
+        For another frame than the last, they wait up to `patience` seconds in all. With None
+        they are exact, however long that takes.
+        """
+        self.exact, self._wanted, self._awaited = True, set(), set()
+        self._deadline = None if patience is None else time.perf_counter() + patience
+        self._last_index = self._index
+        self._take_overviews()
+        try:
+            with slices_read_by(self._read):
+                yield
+        finally:
+            for key in self._jobs.keys() - self._wanted:
+                self._jobs.pop(key).cancel()
+
+    def stop(self) -> None:
+        """Drop the work that has not begun, and the tiles that are held."""
+        with self.view():
+            self._overviews, self._last_plane, self._buffers = [], None, Buffers()
+
+    @property
+    def improved(self) -> bool:
+        """Whether a new view would be better than the last."""
+        return any(map(_has_result, (*self._awaited, *self._overviews)))
+
+    @property
+    def working(self) -> bool:
+        return not all(job.done() for job in self._awaited)
+
+    @property
+    def error(self) -> BaseException | None:
+        """Why a part of the view could not be computed."""
+        done = (job for job in self._jobs.values() if job.done())
+        return next(filter(None, (job.exception() for job in done)), None)
+
+    def _read(self, image: Computed, index: Index, region: Region) -> np.ndarray:
+        level = next((each for each in self._levels if each.image is image), None)
+        if level is None or self._deadline is None:
+            return np.array(image.read(index, region))
+        self._index, pieces = index, level.cached.grid.pieces(region)
+        tiles = [self._at_hand(level, index, piece.cell) for piece in pieces]
+        if missing := [piece for piece, tile in zip(pieces, tiles, strict=True) if tile is None]:
+            patience = max(self._deadline - time.perf_counter(), 0) * (index != self._last_index)
+            wait(self._order(level, index, region, missing, patience), patience)
+            self._take_overviews()
+            tiles = [self._at_hand(level, index, piece.cell) for piece in pieces]
+        shape = [span.stop - span.start for span in region]
+        out = self._buffers.empty((*shape, *image.band_shape), image.dtype)
+        for piece, tile in zip(pieces, tiles, strict=True):
+            if tile is None:
+                self.exact = False
+                tile = self._likeness(level, index, level.box(piece.cell))
+            out[piece.in_box] = tile[piece.in_cell]
+        if region == level.whole and all(tile is not None for tile in tiles):
+            self._last_plane, self._overviews = out, []
+        return out
+
+    def _at_hand(self, level: _Level, index: Index, cell: _Cell) -> np.ndarray | None:
+        for key in _Key(level, index, cell), _Key(level, index, None):
+            if key in self._jobs and _has_result(job := self._jobs[key]):
+                self._wanted.add(key)
+                return job.result() if key.cell else job.result()[level.box(cell)]
+        return level.peek(index, cell)
+
+    def _order(
+        self, level: _Level, index: Index, region: Region, missing: list[Piece], patience: float
+    ) -> list[Future]:
+        """Queue the work for `missing`, and return what is worth waiting for."""
+        top, seconds = self._levels[-1], level.seconds_per_pixel * level.area(missing)
+        quick, first = 0 < seconds / self._queue.workers < patience, []
+        if level is top or not (quick or self._gather(top, index, top.whole) is not None):
+            first = [self._want(_Key(top, index, None), _OVERVIEW)]
+        if level is top:
+            return first
+        for coarser in [] if quick else self._levels[self._levels.index(level) + 1 : -1]:
+            part = _bounds(_lines(region, level.image.plane, coarser.image.plane))
+            pieces = coarser.cached.grid.pieces(part)
+            pieces = [each for each in pieces if self._at_hand(coarser, index, each.cell) is None]
+            pace = coarser.seconds_per_pixel or level.seconds_per_pixel
+            if pace * coarser.area(pieces) < _INTERIM_SHARE * seconds:
+                self._want_tiles(coarser, index, part, pieces, _INTERIM)
+                break
+        exact = self._want_tiles(level, index, region, missing, _EXACT)
+        return exact if quick else first
+
+    def _want_tiles(
+        self, level: _Level, index: Index, region: Region, pieces: list[Piece], stage: int
+    ) -> list[Future]:
+        size = [span.stop - span.start for span in region]
+
+        def off_centre(piece: Piece) -> float:
+            doubled = [span.start + span.stop for span in piece.in_box]
+            return math.dist(doubled, size) / math.hypot(*size)
+
+        keys = (_Key(level, index, piece.cell) for piece in pieces)
+        ranks = dict(zip(keys, map(off_centre, pieces), strict=True))
+        return [self._want(key, stage + ranks[key]) for key in sorted(ranks, key=ranks.__getitem__)]
+
+    def _want(self, key: _Key, rank: float) -> Future:
+        if key not in self._jobs:
+            level, index, cell = key
+            work = partial(level.compute, index, level.box(cell) if cell else level.whole)
+            self._jobs[key] = self._queue.submit(rank, work)
+            if cell is None:
+                self._overviews.append(self._jobs[key])
+        self._wanted.add(key)
+        self._awaited.add(self._jobs[key])
+        return self._jobs[key]
+
+    def _take_overviews(self) -> None:
+        """Even an overview that came too late is shown, or a fast slider would show nothing."""
+        for job in reversed(self._overviews):
+            if _has_result(job):
+                self._last_plane = job.result()
+                del self._overviews[: self._overviews.index(job) + 1]
+                break
+        self._overviews = [job for job in self._overviews if not job.done() or _has_result(job)]
+
+    def _likeness(self, level: _Level, index: Index, box: Region) -> np.ndarray:
+        place = self._levels.index(level)
+        # The next finer level helps on zooming out, but level 0 may be a mosaic.
+        finer = self._levels[place - 1 : place] if place > 1 else []
+        for other in *finer, *self._levels[place + 1 :]:
+            rows, columns = lines = _lines(box, level.image.plane, other.image.plane)
+            if (part := self._gather(other, index, _bounds(lines))) is not None:
+                return _pick(part, rows - rows[0], columns - columns[0])
+        if (plane := self._last_plane) is None:
+            plane = np.zeros((1, 1, *level.image.band_shape), level.image.dtype)
+        return _pick(plane, *_lines(box, level.image.plane, plane.shape[:2]))
+
+    def _gather(self, level: _Level, index: Index, region: Region) -> np.ndarray | None:
+        pieces, tiles = level.cached.grid.pieces(region), []
+        for piece in pieces:
+            if (tile := self._at_hand(level, index, piece.cell)) is None:
+                return None
+            tiles.append(tile)
+        return assemble(pieces, tiles)
+
+
+def _has_result(job: Future) -> bool:
+    return job.done() and not job.cancelled() and job.exception() is None
+
+
+def _lines(region: Region, plane: Sequence[int], other: Sequence[int]) -> list[np.ndarray]:
+    """The rows and columns of the plane `other` under the pixels of `region`."""
+    return [
+        (2 * np.arange(span.start, span.stop) + 1) * theirs // (2 * ours)
+        for span, ours, theirs in zip(region, plane, other, strict=True)
+    ]
+
+
+def _bounds(lines: list[np.ndarray]) -> Region:
+    rows, columns = (slice(int(each[0]), int(each[-1]) + 1) for each in lines)
+    return rows, columns
+
+
+def _pick(pixels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    part = pixels[_bounds([rows, columns])]
+    return part.take(columns - columns[0], axis=1).take(rows - rows[0], axis=0)
