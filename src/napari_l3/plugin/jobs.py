@@ -10,7 +10,9 @@ from weakref import WeakSet
 
 from napari_l3.core.errors import L3Error, collecting_warnings
 from napari_l3.core.progress import Progress
+from napari_l3.pipeline.kernels.compiler import COMPILING, is_compiling
 from napari_l3.plugin.field_names import name_fields
+from napari_l3.training.remembered import remembering
 
 T = TypeVar("T")
 
@@ -56,7 +58,7 @@ class Job(Generic[T]):
         listener = _Listener(self.warnings)
         _logger.addHandler(listener)
         try:
-            with collecting_warnings(self.warnings):
+            with collecting_warnings(self.warnings), remembering():
                 self.future.set_result(work(self._report))
         except Exception as error:  # noqa: BLE001 - `future.result` raises it again.
             self.future.set_exception(error)
@@ -116,6 +118,7 @@ def wait_for(work: Callable[[Progress], T], label: str) -> T:
         bar.setRange(0, 0)
 
         def look() -> None:
+            dialog.setLabelText(f"{label}\n{COMPILING}" if is_compiling() else label)
             if job.future.done():
                 dialog.accept()
             elif job.fraction is not None:

@@ -13,7 +13,6 @@ from napari_l3.calibration.survey import Survey, equalising_gains
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import check_choice
 from napari_l3.core.progress import Progress, as_progress, silent
-from napari_l3.io.writers.fingerprints import fingerprint
 from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.fixed.fixed_model import fixed_model
 from napari_l3.pipeline.network.snapshot_model import has_each_band_once
@@ -24,15 +23,13 @@ from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.training.fit_tone import with_fitted_tone
+from napari_l3.training.remembered import remembering
 
 MIXINGS = "adaptive", "none"
 
 _FAINTEST_BEND = 2
 """A curve that bends only above half of the mean level leaves values more linear than encoded."""
-_MOST_REMEMBERED = 4
-"""Enough for both qualities with and without noise. A learned pipeline takes a few megabytes."""
 
-_learned: dict[str, Pipeline] = {}
 _logger = logging.getLogger(__name__)
 
 
@@ -110,18 +107,13 @@ def pipeline_for(
         removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
     pipeline = find_shipped(cfa, quality)
     if pipeline is None:
-        key = fingerprint((mosaic, quality, model))
-        if (pipeline := _learned.get(key)) is None:
-            from napari_l3.training.from_mosaic import learn_from_mosaics
+        from napari_l3.training.from_mosaic import learn_from_mosaics
 
-            pipeline = learn_from_mosaics(
+        _logger.info("No pipeline is shipped. Using the frame's own, for %s.", removing)
+        with remembering():
+            return learn_from_mosaics(
                 [mosaic], survey, noise=model, quality=quality, progress=progress
             )
-            _logger.info("Learned a %s pipeline from the frame, for %s.", quality, removing)
-            for oldest in list(_learned)[: 1 - _MOST_REMEMBERED]:
-                _learned.pop(oldest, None)
-            _learned[key] = pipeline
-        return revised(pipeline, training=dict(pipeline.training))
     left = None if isinstance(noise, NoiseModel) else survey.noise_beyond(model)
     pipeline = revised(pipeline, noise=model, noise_left=left, **_facts_of(mosaic))
     if mosaic.linear and (sites := green_gains(survey.crops, cfa)) is not None:

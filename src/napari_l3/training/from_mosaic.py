@@ -1,8 +1,10 @@
 """Learning a pipeline from mosaics alone."""
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import cycle, islice
 
 import numpy as np
@@ -34,6 +36,7 @@ from napari_l3.training.fit_blends import BlendRecipe, fit_blends
 from napari_l3.training.fit_own_part import with_own_part
 from napari_l3.training.held_out import held_out_rows, held_out_scores
 from napari_l3.training.prior import band_correlation, dead_leaves
+from napari_l3.training.remembered import learned_once
 from napari_l3.training.stand_ins import collage, make_stand_ins, shrink_factors
 from napari_l3.training.statistics import Design
 
@@ -61,6 +64,8 @@ _CHECKS = 10
 """The examples that calibrate error bars. More steadies them, and each must be filtered."""
 _COVERAGE = 0.99
 """Stand-ins are easier than real scenes: bars that hold this much of them hold 95% of those."""
+
+_logger = logging.getLogger(__name__)
 
 
 @checked
@@ -133,6 +138,21 @@ def learn_from_mosaics(
     progress: Progress = silent,
 ) -> Pipeline:
     """A pipeline for `mosaics`, which share a CFA. `survey` is that of the first."""
+    options = noise, sensitivities, quality, int(seed)
+    pipeline = learned_once(mosaics, options, partial(_learn, mosaics, survey, *options, progress))
+    progress(1)
+    return pipeline
+
+
+def _learn(
+    mosaics: Sequence[Mosaic],
+    survey: Survey,
+    noise: NoiseModel | None,
+    sensitivities: Spectra | None,
+    quality: str,
+    seed: int,
+    progress: Progress,
+) -> Pipeline:
     first = mosaics[0]
     whole, progress = progress, stage(progress, 0, 0.1 if quality == "best" else 1)
     cfa, rng = first.require_cfa(), np.random.default_rng(seed)
@@ -183,13 +203,13 @@ def learn_from_mosaics(
         training={
             "method": "mosaic",
             "quality": quality,
-            "seed": int(seed),
+            "seed": seed,
             "frames": len(mosaics),
             "prior_share": round(scenes.prior_share, 3),
         },
     )
     pipeline.training["held_out"] = held_out_scores(pipeline, held)
-    whole(1)
+    _logger.info("Learned a %s pipeline from the frame.", quality)
     return pipeline
 
 

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QApplication, QDockWidget
 
 from napari_l3.core.errors import L3Error, collecting_warnings
 from napari_l3.core.progress import Progress
+from napari_l3.pipeline.kernels.compiler import COMPILING, is_compiling
 from napari_l3.plugin.field_names import name_fields
 from napari_l3.plugin.jobs import POLL_MILLISECONDS, Job, explain
 from napari_l3.plugin.panels.fields import (
@@ -60,7 +61,7 @@ class Panel(Container):
         self.memory = Memory(self.title)
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
-        self.status = Note()
+        self.status, self.compiling = Note(), Note()
         self.bar = ProgressBar(max=100)
         self.cancel_button = PushButton(text="Cancel", tooltip="Stop. Nothing is changed.")
         self.cancel_button.clicked.connect(self.cancel)
@@ -106,7 +107,8 @@ class Panel(Container):
         self.advanced = Fold("Advanced", advanced)
         self.python_fold = Fold("Python", [self.python, copy], labels=False)
         parts = column(fields), self.advanced, self.memory.box, row(*buttons), self._working
-        content = column([*parts, self.status, *results, self.python_fold], labels=False)
+        notes = self.status, self.compiling
+        content = column([*parts, *notes, *results, self.python_fold], labels=False)
         content.margins = 6, 4, 6, 4
         content.native.layout().addStretch()
         self.append(content)
@@ -252,6 +254,7 @@ class Panel(Container):
             self.bar.native.setValue(round(100 * fraction))
         self._collect("run")
         self._collect("glance")
+        self.compiling.value = COMPILING if self._jobs and is_compiling() else ""
         if not self._jobs:
             self._timer.stop()
 
