@@ -131,7 +131,7 @@ def test_a_tile_that_fails_is_reported_once(viewer, qapp, gate, monkeypatch):
     monkeypatch.setattr(refiner, "show_error", messages.append)
     raw, picture = zoomed(viewer, qapp)
     viewer.layers.remove(picture)
-    monkeypatch.setattr(raw.data[0].image.source, "read", fail)
+    monkeypatch.setattr(raw.data[0].part[0].source, "read", fail)
     gate.set()
     run_until(qapp, lambda: messages)
     raw.refresh()

@@ -43,7 +43,8 @@ def pyramid(request, cube):
     full, small = (Sliced(level, cube=True) for level in (cube, cube[:, ::4, ::4]))
     images = [BandPlanes(Cached(full, (16, 16)) if "tiles" in request.param else full)]
     images.append(BandPlanes(Cached(small)))
-    return ScreenArray.of(images[0]), Drafts(images, queue := HeldQueue()), queue
+    levels = [ScreenArray.of(image) for image in images]
+    return levels[0], Drafts(levels, queue := HeldQueue()), queue
 
 
 def look(drafts, level, *index):
@@ -76,12 +77,23 @@ def test_the_frame_before_stands_in_but_is_never_called_exact(cube, pyramid):
 def test_the_middle_comes_first_and_a_view_that_was_left_is_dropped(cube):
     image = Cached(Sliced(cube[0], cube=True), (16, 16))
     small = Cached(Sliced(cube[0, ::4, ::4], cube=True))
-    drafts, level = Drafts([image, small], queue := HeldQueue()), ScreenArray.of(image)
+    drafts = Drafts([level := ScreenArray.of(image), ScreenArray.of(small)], queue := HeldQueue())
     look(drafts, level, slice(48), slice(48))
     look(drafts, level, slice(48), slice(48, 96))
     _, middle, *others = queue.run()
     assert middle == (slice(16, 32), slice(64, 80))
     assert [columns.start >= 48 for _, columns in others] == [True] * 8
+
+
+def test_a_band_of_a_stack_is_drafted_from_levels_that_hold_it_alone(cube):
+    level = ScreenArray.of(BandPlanes(Cached(Sliced(cube, cube=True))))[1, 1:]
+    small = ScreenArray.of(Cached(Sliced(cube[1:, ::4, ::4, 1], cube=False)))
+    drafts = Drafts([level, small], queue := HeldQueue())
+    look(drafts, level, 1)
+    queue.run(1)
+    np.testing.assert_array_equal(look(drafts, level, 1)[::4, ::4], cube[2, ::4, ::4, 1])
+    queue.run()
+    np.testing.assert_array_equal(look(drafts, level, 1), cube[2, ..., 1])
 
 
 def test_a_view_larger_than_the_cache_is_completed(cube, pyramid, monkeypatch):

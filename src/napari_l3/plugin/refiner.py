@@ -13,8 +13,9 @@ from functools import cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from napari.utils.notifications import show_error
+from napari.utils.notifications import show_error, show_info
 
+from napari_l3.pipeline.kernels.compiler import COMPILING, is_compiling
 from napari_l3.plugin.jobs import POLL_MILLISECONDS, explain
 from napari_l3.tiling.screen_arrays import ScreenArray
 from napari_l3.viewing.drafts import Drafts
@@ -44,7 +45,7 @@ class _Refiner:
         from qtpy.QtCore import QTimer
 
         self.views: dict[Any, _LayerView] = {}
-        self.patience = _PATIENCE_SECONDS
+        self.patience, self._announced = _PATIENCE_SECONDS, False
         self._timer = QTimer(canvas.native)
         self._timer.timeout.connect(self._poll)
         canvas.native.destroyed.connect(self._release_all)
@@ -85,6 +86,9 @@ class _Refiner:
         rough = [view for view in self.views.values() if view.unfinished]
         if not rough:
             self._timer.stop()
+        elif is_compiling() and not self._announced:
+            self._announced = True
+            show_info(COMPILING)
         latest = max((view.sliced_at for view in rough), default=0)
         due = time.perf_counter() > latest + _INTERIM_SECONDS
         for view in sorted(rough, key=lambda view: view.sliced_at):
@@ -162,8 +166,7 @@ class _LayerView:
             self._mark(exact=True)
         self._data, self._complained = self.layer.data, False
         levels = self._data if self.layer.multiscale else [self._data]
-        images = [level.image for level in levels if isinstance(level, ScreenArray)]
-        ours = [image for image in images if image is not None]
+        ours = [level for level in levels if isinstance(level, ScreenArray) and level.part]
         self._drafts = Drafts(ours, _queue()) if ours else None
 
     def _mark(self, *, exact: bool) -> None:

@@ -56,10 +56,10 @@ class ScreenArray(da.Array):
         return _PartLayer(image, tuple(map(range, image.shape))).as_array(kind=ScreenArray)
 
     @property
-    def image(self) -> Computed | None:
-        """The image of which this is a part, unless values have been assigned to it."""
+    def part(self) -> tuple[Computed, _Picks] | None:
+        """Its image and what it keeps of each axis, unless values have been assigned to it."""
         layer = self.dask.layers[self.name]
-        return layer.image if isinstance(layer, _PartLayer) else None
+        return (layer.image, layer.picks) if isinstance(layer, _PartLayer) else None
 
     def copy(self) -> "ScreenArray":
         """Dask's own copy is a plain array, so a duplicated layer would be slow."""

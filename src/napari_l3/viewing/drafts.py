@@ -13,7 +13,7 @@ import numpy as np
 from napari_l3.tiling.cache import Cached
 from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.grids import Piece, assemble
-from napari_l3.tiling.screen_arrays import BandPlanes, slices_read_by
+from napari_l3.tiling.screen_arrays import BandPlanes, ScreenArray, slices_read_by
 from napari_l3.viewing.buffers import Buffers
 from napari_l3.viewing.work_queue import WorkQueue
 
@@ -28,10 +28,15 @@ _Cell: TypeAlias = tuple[int, ...]
 
 
 class _Level:
-    """One level of a pyramid as tiles, and how long they have been taking."""
+    """One level of a pyramid as tiles, and how long they have been taking.
 
-    def __init__(self, image: Computed) -> None:
-        self.image, self.seconds_per_pixel = image, 0.0
+    An index counts along the layer's sliders. `picks` says where those lie in the image, of which
+    the layer may show a single band.
+    """
+
+    def __init__(self, image: Computed, picks: Sequence[int | range]) -> None:
+        self.image, self._picks = image, picks[: len(image.leading)]
+        self.seconds_per_pixel = 0.0
         inner = image.source if isinstance(image, BandPlanes) else image
         self._banded = inner is not image and isinstance(inner, Cached)
         self.cached = inner if isinstance(inner, Cached) else Cached(image, _FILE_TILE)
@@ -39,9 +44,20 @@ class _Level:
 
     def stand_in(self) -> "_Level | None":
         small = self.cached.stand_in
-        return small and _Level(BandPlanes(small) if self._banded else small)
+        return small and _Level(BandPlanes(small) if self._banded else small, self._picks)
+
+    def from_image(self, index: Index) -> Index:
+        pairs = zip(self._picks, index, strict=True)
+        return tuple(pick.index(place) for pick, place in pairs if isinstance(pick, range))
+
+    def to_image(self, index: Index) -> Index:
+        places = iter(index)
+        return tuple(
+            each[next(places)] if isinstance(each, range) else each for each in self._picks
+        )
 
     def peek(self, index: Index, cell: _Cell) -> np.ndarray | None:
+        index = self.to_image(index)
         tile = self.cached.peek(index[self._banded :], cell)
         return tile[..., index[0]] if self._banded and tile is not None else tile
 
@@ -49,7 +65,7 @@ class _Level:
         """A copy where it is a band, since a view would keep all the other bands in memory."""
         start = time.perf_counter()
         source = self.image if self._banded else self.cached
-        pixels = np.ascontiguousarray(source.read(index, region))
+        pixels = np.ascontiguousarray(source.read(self.to_image(index), region))
         pace = (time.perf_counter() - start) / math.prod(pixels.shape[:2])
         self.seconds_per_pixel = (pace + (self.seconds_per_pixel or pace)) / 2
         return pixels
@@ -72,7 +88,7 @@ class _Key(NamedTuple):
 
 
 class Drafts:
-    """Serves one view of the pyramid `images`, largest first.
+    """Serves one view of the pyramid `levels`, largest first.
 
     Tiles that are not ready are enlarged from a coarser level. Where the frame has none yet, the
     frame before stays on show. Only the thread that draws may call it.
@@ -83,8 +99,11 @@ class Drafts:
         Whether the last view had nothing but exact values.
     """
 
-    def __init__(self, images: Sequence[Computed], queue: WorkQueue) -> None:
-        self._levels = [_Level(image) for image in images]
+    def __init__(self, levels: Sequence[ScreenArray], queue: WorkQueue) -> None:
+        parts = [level.part for level in levels if level.part]
+        # A level whose image has other bands than the first's cannot stand in, and stays exact.
+        bands = parts[0][0].band_shape
+        self._levels = [_Level(*part) for part in parts if part[0].band_shape == bands]
         self._levels += filter(None, [self._levels[-1].stand_in()])
         self._queue, self.exact = queue, True
         self._buffers = Buffers()
@@ -140,7 +159,8 @@ class Drafts:
         level = next((each for each in self._levels if each.image is image), None)
         if level is None or self._deadline is None:
             return np.array(image.read(index, region))
-        self._index, pieces = index, level.cached.grid.pieces(region)
+        self._index = index = level.from_image(index)
+        pieces = level.cached.grid.pieces(region)
         tiles = [self._at_hand(level, index, piece.cell) for piece in pieces]
         if missing := [piece for piece, tile in zip(pieces, tiles, strict=True) if tile is None]:
             patience = max(self._deadline - time.perf_counter(), 0) * (index != self._last_index)
