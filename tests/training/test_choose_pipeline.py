@@ -29,6 +29,7 @@ def tissue(bands):
     [
         *((name, choice) for name in ("RGGB", "2x2", "4x4") for choice in ("fast", "best", "auto")),
         ("3x3", "learned"),
+        ("RGB/BRG", "fast"),
         ("RGB/BRG", "auto"),
     ],
 )

@@ -16,6 +16,9 @@ _WIDEST_SPACING = 8
 """Past this the predictor would cost more than the bank's filters, and one is not fitted."""
 _PATCHES = 2500
 """For each site: some tens for each weight."""
+_LIMITS = np.array([4.5, 2.0, 1.0])
+"""Lower limits keep fainter objects, and take more of the detail that bands share for their own.
+With 5.5 and 2.5, CAVE gains 0.5 dB and some dips read a fifth too shallow."""
 _RIDGE = 1e-4
 _TRIMMED = 4
 """Patches that the first fit misses by this many median misses are the objects, and are dropped."""
@@ -38,7 +41,9 @@ def with_own_part(model: BankModel, mosaics: Sequence[np.ndarray]) -> Model:
     )
     return SplitModel(
         replace(model, widens=True),
-        OwnPart(cfa, predictor.reshape(*cfa.period, side, side), scales.astype(np.float32)),
+        OwnPart(
+            cfa, predictor.reshape(*cfa.period, side, side), scales.astype(np.float32), _LIMITS
+        ),
     )
 
 

@@ -160,11 +160,12 @@ def _learn(
     design = Design(Geometry.default(cfa, bands), bands, tone=Tone(survey.gains))
     smallest = 2 * design.geometry.reach + 3 * max(design.geometry.lattice)
     crops = _crops(mosaics, max(100, 3 * smallest) * shrink_factors(cfa)[0])
-    stand_ins = make_stand_ins(crops, cfa, noise, survey.grain(noise), smallest)
+    grain = survey.grain(noise)
+    stand_ins = make_stand_ins(crops, cfa, noise, grain, smallest)
     split = held_out_rows(len(stand_ins[0]), 1) if stand_ins else 0
     held = []
     if stand_ins and smallest <= split < len(stand_ins[0]):
-        held.append(capture(stand_ins[0][split:], cfa, noise, rng))
+        held.append(capture(grain.add_to(stand_ins[0][split:], rng), cfa, noise, rng))
         stand_ins[0] = stand_ins[0][:split]
     progress(0.2)
     correlation = _correlation(first, sensitivities)
@@ -173,7 +174,7 @@ def _learn(
         dead_leaves(correlation, rng, max(128, 2 * smallest)) * (level / survey.gains)
         for _ in range(_PRIOR_SCENES)
     ]
-    scenes = _Scenes(cfa, stand_ins, prior, noise)
+    scenes = _Scenes(cfa, stand_ins, prior, noise, grain)
     effort = min(max(math.prod(design.geometry.phases) / 14, 1), 2)
     pixels = _TRAINING_BLOCKS * effort * design.geometry.block**2 * 1.3
 
@@ -221,6 +222,7 @@ class _Scenes:
     stand_ins: list[np.ndarray]
     prior: list[np.ndarray]
     noise: NoiseModel | None
+    grain: NoiseModel
 
     @property
     def prior_share(self) -> float:
@@ -250,7 +252,8 @@ class _Scenes:
 
     def _stream(self, cubes: list[np.ndarray], rng: np.random.Generator) -> Iterator[np.ndarray]:
         turns = [views(cubes[index], self.cfa, 2**31, rng) for index in rng.permutation(len(cubes))]
-        return map(next, cycle(turns))
+        # Each view gets new grain, or filters would learn a small frame's by heart.
+        return (self.grain.add_to(next(turn), rng) for turn in cycle(turns))
 
 
 def _contrast(cubes: list[np.ndarray]) -> float:

@@ -34,7 +34,7 @@ def make_stand_ins(
 ) -> list[np.ndarray]:
     """Stand-ins at least `smallest` pixels wide, free of `noise` and as sharp as `crops` are.
 
-    Shrinking averages away the `grain` that each band has for itself, so that is put back.
+    Shrinking also averages away the `grain` that each band has for itself.
     """
     factors, rng = shrink_factors(cfa), np.random.default_rng(0)
     crops = [crop for crop in crops if min(crop.shape) >= smallest * factors[0]]
@@ -58,7 +58,7 @@ def make_stand_ins(
     removed = noise or NoiseModel()
     both = NoiseModel(math.hypot(removed.read_sigma, grain.read_sigma), removed.gain + grain.gain)
     blur = _matching_blur(crops, cubes, cfa, both) if cubes else 0
-    return [grain.add_to(_blurred(cube, blur), rng) for cube in cubes]
+    return [_blurred(cube, blur) for cube in cubes]
 
 
 def collage(below: np.ndarray, above: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -19,9 +19,6 @@ from napari_l3.sensor.cfa import CFA, repeat_pattern
 
 ROUNDS = 4
 """Each round lets an object grow by a sample. Larger objects than that, the bank keeps itself."""
-LIMITS = 5.5, 2.5, 1.0
-"""In typical misses: where an object starts, how far it extends, and how much a miss is shrunk.
-Lower limits keep fainter objects, and take more of the detail that bands share for their own."""
 _TYPICAL_REACH = 3
 _ROUNDING = 1e-4
 """A miss below this share of the sample is rounding."""
@@ -46,17 +43,21 @@ class OwnPart:
         Gives a sample from those around it. It is exact for flat fields.
     scales : (phase y, phase x) array
         Makes the misses of all sites alike in size.
+    limits : (3,) array
+        In typical misses: where an object starts, how far it extends, and how much it is shrunk.
     """
 
     cfa: CFA
     predictor: np.ndarray
     scales: np.ndarray
+    limits: np.ndarray
 
     def __post_init__(self) -> None:
         side = 2 * self.cfa.spacing + 1
         if (
             self.predictor.shape != (*self.cfa.period, side, side)
             or self.scales.shape != self.cfa.period
+            or self.limits.shape != (3,)
         ):
             raise L3Error("The predictor of samples does not fit the CFA.")
 
@@ -74,12 +75,13 @@ class OwnPart:
         image[top : top + rows, left : left + columns] = samples
         scales = repeat_pattern(self.scales.astype(np.float32), (down, width), (0, 0)).copy()
         offsets, kin, shares = self._taps @ [width, 1], self._kin @ [width, 1], []
+        limits = tuple(map(float, self.limits))
         for _ in range(ROUNDS):
             kernels.predict_sites(np.subtract(image, own, work), rim, offsets, self._lanes, misses)
             kernels.score_misses(image, misses, scales, _TYPICAL_REACH, _ROUNDING, work, scores)
             shares.append(np.zeros_like(own))
             kernels.choose_own(
-                misses, scores, own, max(rim, _TYPICAL_REACH), kin, LIMITS, shares[-1]
+                misses, scores, own, max(rim, _TYPICAL_REACH), kin, limits, shares[-1]
             )
             own = np.where(shares[-1] > 0, shares[-1] * misses, 0)
         return Split(own, shares, top, left)

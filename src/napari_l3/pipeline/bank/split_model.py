@@ -69,7 +69,8 @@ class SplitModel(Model):
 
     def store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header, arrays = self.shared.store()
-        return header, arrays | {"own/predictor": self.own.predictor, "own/scales": self.own.scales}
+        own = {f"own/{name}": getattr(self.own, name) for name in ("predictor", "scales", "limits")}
+        return header, arrays | own
 
     @classmethod
     def restore(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:

@@ -37,7 +37,8 @@ class Rough:
         side = max(_CROP_SIDE, smallest * shrink_factors(cfa)[1])
         windows = spread_windows(self.mosaic, side, operation.halo, 3)
         crops = [cfa.sample(operation.run(*each)) for each in windows]
-        return make_stand_ins(crops, cfa, None, self.survey.grain(self.pipeline.noise), smallest)
+        grain, rng = self.survey.grain(self.pipeline.noise), np.random.default_rng(0)
+        return [grain.add_to(c, rng) for c in make_stand_ins(crops, cfa, None, grain, smallest)]
 
 
 def spread_windows(
