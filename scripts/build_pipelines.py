@@ -49,6 +49,7 @@ def build(photos, *, cfa, radius, steps, crops=5000, **scenes):
     design = Design(Geometry(cfa, 2, taps[np.hypot(*(taps - 0.5).T) <= radius]), 3)
     examples = training_scenes.examples(photos, cfa, seed=0, **scenes)
     bank = compact(fit_bank(design, islice(examples, crops), pilot_pixels=8_000_000))
+    bank = keeping_samples(bank) if cfa.period == (2, 2) else bank
     bank = calibrate_error_bars(design, bank, islice(examples, 200), coverage=COVERAGE)
     bank = replace(bank, residuals=bank.residuals.astype(np.float16).astype(np.float32))
     recipe = BlendRecipe(steps=steps, error_floor=2e-5)
@@ -68,6 +69,15 @@ def compact(bank):
         raised = rank < np.round(lost.sum(axis=1, keepdims=True))
         rounded[phase][:, own] = np.floor(steps[phase][:, own]) + raised
     return replace(bank, weights=(rounded * WEIGHT_STEP + 0.0).astype(np.float32))
+
+
+def keeping_samples(bank):
+    """Where noise hardly counts, let the samples through exactly. The kernel then skips them."""
+    geometry, families, weights = bank.geometry, bank.classifier.families, bank.weights.copy()
+    measured = np.arange(4) * bank.outputs + geometry.cfa.pattern.ravel()
+    for label in np.flatnonzero(families == families.max()):
+        weights[0, 0, label][:, measured] = geometry.own_taps
+    return replace(bank, weights=weights)
 
 
 def main():

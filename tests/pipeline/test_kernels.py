@@ -43,6 +43,17 @@ def test_filter_step(name, side, outputs, rng):
     np.testing.assert_allclose(bank.filter(tile, classes), expected, atol=1e-4)
 
 
+def test_bayer_cells_that_keep_their_samples_skip_them(rng):
+    bank = model_of(find_shipped(CFA.parse("RGGB"))).bank
+    window = rng.random((14 + 2 * bank.halo, 38 + 2 * bank.halo), np.float32)
+    tile = Tile.from_window(bank.geometry, window, bank.halo)
+    classes = rng.integers(bank.weights.shape[2], size=(tile.rows, tile.columns), dtype=np.uint16)
+    expected = reference_filter(bank, window, bank.halo, classes)
+    np.testing.assert_allclose(bank.filter(tile, classes), expected, atol=1e-5)
+    samples = bank.geometry.cfa.sample(bank.filter(tile, bank.classify(tile)))
+    np.testing.assert_array_equal(samples, window[bank.halo : -bank.halo, bank.halo : -bank.halo])
+
+
 def test_structure_tensor(rng):
     classifier = model_of(find_shipped(CFA.parse("RGGB"))).bank.classifier
     geometry, halo = classifier.geometry, classifier.halo

@@ -4,8 +4,9 @@ A pattern is what diagonally opposite quarters of a crop agree on. They share no
 so noise and the scene's edges drop out of their product.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -63,11 +64,12 @@ class PixelPattern:
     @cached_property
     def explained(self) -> dict[Period, list[Agreement]]:
         """For each period, shortest first, its pattern in the steps along y and along x."""
-        found = {}
-        for height in range(1, LONGEST + 1):
-            rows = [_folded(each, 1, height) for each in self.steps]
-            for width in range(1, LONGEST + 1):
-                found[height, width] = [_agreement(_quarters(each, width)) for each in rows]
+        periods, found = range(1, LONGEST + 1), defaultdict(list)
+        for steps in self.steps:
+            for height in periods:
+                rows = _fold(steps.shape[1], height) @ steps
+                for width in periods:
+                    found[height, width].append(_agreement(_quarters(rows, width)))
         return dict(sorted(found.items(), key=lambda item: item[0][0] * item[0][1]))
 
     @cached_property
@@ -95,7 +97,7 @@ class PixelPattern:
 
     def site_means(self, period: Period) -> np.ndarray:
         """Each site's mean in each quarter, ``(crop, upper or lower, y, left or right, x)``."""
-        return _quarters(_folded(self.crops, 1, period[0]), period[1])
+        return _quarters(_fold(self.crops.shape[1], period[0]) @ self.crops, period[1])
 
     def variance(self, period: Period) -> float:
         """The variance among the sites of `period`."""
@@ -128,15 +130,17 @@ def pixel_pattern(crops: np.ndarray, align: Period, most: int) -> PixelPattern |
     return PixelPattern(np.nan_to_num(pieces.astype(float), posinf=0, neginf=0))
 
 
-def _folded(values: np.ndarray, axis: int, period: int) -> np.ndarray:
-    """`axis` becomes two: its first or second half, and the mean at each phase of `period`."""
-    count, before = values.shape[axis] // (2 * period), values.shape[:axis]
-    whole = values[(slice(None),) * axis + (slice(2 * count * period),)]
-    return whole.reshape(*before, 2, count, period, *values.shape[axis + 1 :]).mean(axis=axis + 1)
+@lru_cache(maxsize=8 * LONGEST)
+def _fold(length: int, period: int) -> np.ndarray:
+    """The matrix that averages each phase of `period` over each half of `length` values."""
+    count = length // (2 * period)
+    halves = np.kron(np.eye(2), np.tile(np.eye(period), count)) / count
+    return np.pad(halves, [(0, 0), (0, length - halves.shape[1])])
 
 
 def _quarters(folded_rows: np.ndarray, width: int) -> np.ndarray:
-    return _folded(folded_rows, 3, width)
+    means = folded_rows.reshape(-1, folded_rows.shape[2]) @ _fold(folded_rows.shape[2], width).T
+    return means.reshape(len(folded_rows), 2, -1, 2, width)
 
 
 def _agreement(quarters: np.ndarray) -> Agreement:

@@ -31,8 +31,12 @@ class Geometry:
     taps: np.ndarray
 
     def __post_init__(self) -> None:
-        if self.block not in (1, 2) or self.taps.shape[1:] != (2,) or self.taps.dtype.kind != "i":
-            raise L3Error("A patch needs a block of 1 or 2 pixels and a list of (y, x) offsets.")
+        if (
+            self.block not in (1, 2, 3)
+            or self.taps.shape[1:] != (2,)
+            or self.taps.dtype.kind != "i"
+        ):
+            raise L3Error("A patch needs a block of 1 to 3 pixels and a list of (y, x) offsets.")
         if self.reach > MAX_REACH:
             raise L3Error(f"A patch may reach {MAX_REACH} pixels at most. Use a smaller one.")
         if not self.membership.any(axis=2).all():
@@ -91,6 +95,12 @@ class Geometry:
     def membership(self) -> np.ndarray:
         """1 where a tap has a band and else 0, ``(phase y, phase x, tap, band)``."""
         return (self.tap_bands[..., None] == np.arange(len(self.cfa.bands))).astype(np.float32)
+
+    @cached_property
+    def own_taps(self) -> np.ndarray:
+        """Whether a tap is a pixel of the block itself, ``(tap, y * x)``."""
+        pixels = np.indices((self.block, self.block)).reshape(2, -1).T
+        return (self.taps[:, None] == pixels).all(axis=-1)
 
     @cached_property
     def window(self) -> np.ndarray:

@@ -19,6 +19,7 @@ _MOSTLY_CLIPPED = 0.75
 """The sensor's own bands take only detail from each other, so a partly clipped one still helps."""
 _SLIGHTLY_CLIPPED = 0.05
 """Other outputs take their colour from every band, so a little clipping already tints them."""
+_BAYER_MEASURED = np.eye(3, dtype=bool)[[0, 1, 1, 2]].ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ class FilterBank:
         values = geometry.block**2 * self.outputs
         arrays = self.weights, self.constants, self.residuals
         if (
-            self.weights.shape != (*classes, len(geometry.taps), values)
+            geometry.block > 2
+            or self.weights.shape != (*classes, len(geometry.taps), values)
             or not self.constants.shape == self.residuals.shape == (*classes, values)
             or (self.sensor_bands and self.outputs != len(geometry.cfa.bands))
         ):
@@ -102,8 +104,9 @@ class FilterBank:
         block_filters.sort_blocks(classes, geometry.phases, ends, order)
         blocks = aligned_empty((*classes.shape, weights.shape[1] * LANES))
         offsets = geometry.offsets(tile.stride)
+        filters = offsets, weights, self._paired
         block_filters.filter_blocks(
-            tile.samples, tile.corner(), geometry.block, ends, order, offsets, weights, blocks
+            tile.samples, tile.corner(), geometry.block, ends, order, *filters, blocks
         )
         return blocks
 
@@ -146,7 +149,28 @@ class FilterBank:
             target = packed[..., vector, :, : lanes.stop - start]
             target[..., :-1, :] = self.weights[..., lanes]
             target[..., -1, :] = self.constants[..., lanes]
+        if self._paired.any():
+            missing = self.weights[0, 0, self._paired][..., ~_BAYER_MEASURED]
+            pairs = missing.reshape(len(missing), -1, 2, LANES // 2).swapaxes(2, 3)
+            packed[0, 0, self._paired, 0, : taps // 2] = pairs.reshape(len(missing), -1, LANES)
         return packed.reshape(-1, *packed.shape[3:])
+
+    @cached_property
+    def _paired(self) -> np.ndarray:
+        """The classes of an RGGB bank whose whole family passes the samples on unchanged."""
+        geometry, families = self.geometry, self.classifier.families
+        paired, taps = np.zeros(self.constants[..., 0].size, bool), geometry.taps
+        if (
+            self.sensor_bands
+            and geometry.block == 2
+            and geometry.cfa.pattern.tolist() == [[0, 1], [1, 2]]
+            and np.array_equal(taps[1::2], taps[::2] + np.array([0, 1]))
+            and not self.constants.any()
+        ):
+            own = self.weights[0, 0, : len(families)][..., _BAYER_MEASURED]
+            changes = (own != geometry.own_taps).any(axis=(1, 2))
+            paired[: len(families)] = np.bincount(families, changes)[families] == 0
+        return paired
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

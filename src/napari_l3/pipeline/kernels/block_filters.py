@@ -8,9 +8,12 @@ from napari_l3.pipeline.kernels.vector import (
     LANES,
     ROOMY,
     at_least,
+    bayer_block,
     fma,
     load,
     load_one,
+    load_two,
+    splat,
     store,
 )
 
@@ -43,6 +46,46 @@ def sort_blocks(
 
 
 @kernel
+def _filter_pairs(
+    samples: np.ndarray,
+    sources: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    base: int,
+    out: np.ndarray,
+    targets: np.ndarray,
+) -> None:
+    """A group of RGGB cells that keep their samples, at half the cost.
+
+    Only eight values are missing, so a vector has room for two neighbouring taps of each.
+    """
+    s0, s1, s2, s3 = sources[0], sources[1], sources[2], sources[3]
+    s4, s5, s6, s7 = sources[4], sources[5], sources[6], sources[7]
+    y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = splat(0)
+    for pair in range(len(offsets) // 2):
+        i, w = offsets[2 * pair], load(weights, base + pair * LANES)
+        y0 = fma(load_two(samples, s0 + i), w, y0)
+        y1 = fma(load_two(samples, s1 + i), w, y1)
+        y2 = fma(load_two(samples, s2 + i), w, y2)
+        y3 = fma(load_two(samples, s3 + i), w, y3)
+        if ROOMY:
+            y4 = fma(load_two(samples, s4 + i), w, y4)
+            y5 = fma(load_two(samples, s5 + i), w, y5)
+            y6 = fma(load_two(samples, s6 + i), w, y6)
+            y7 = fma(load_two(samples, s7 + i), w, y7)
+    down = samples.shape[1]
+    store(out, targets[0], bayer_block(y0, load_two(samples, s0), load_two(samples, s0 + down)))
+    store(out, targets[1], bayer_block(y1, load_two(samples, s1), load_two(samples, s1 + down)))
+    store(out, targets[2], bayer_block(y2, load_two(samples, s2), load_two(samples, s2 + down)))
+    store(out, targets[3], bayer_block(y3, load_two(samples, s3), load_two(samples, s3 + down)))
+    if ROOMY:
+        store(out, targets[4], bayer_block(y4, load_two(samples, s4), load_two(samples, s4 + down)))
+        store(out, targets[5], bayer_block(y5, load_two(samples, s5), load_two(samples, s5 + down)))
+        store(out, targets[6], bayer_block(y6, load_two(samples, s6), load_two(samples, s6 + down)))
+        store(out, targets[7], bayer_block(y7, load_two(samples, s7), load_two(samples, s7 + down)))
+
+
+@kernel
 def filter_blocks(
     samples: np.ndarray,
     corner: int,
@@ -51,13 +94,15 @@ def filter_blocks(
     order: np.ndarray,
     offsets: np.ndarray,
     weights: np.ndarray,
+    paired: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Filter the sorted blocks into `out` ``(row, column, vector * lane)``.
 
     `weights` is ``(phase and class, vector, tap + 1, lane)``, with the constant term as the last
     tap, and `offsets` locates the taps from a block's first sample. Going class by class keeps a
-    filter in the first-level cache, so the number of classes costs nothing.
+    filter in the first-level cache, so the number of classes costs nothing. The classes that are
+    `paired` have the weights of `_filter_pairs` instead.
     """
     _, vectors, taps, _ = weights.shape
     _, columns, width = out.shape
@@ -73,6 +118,9 @@ def filter_blocks(
                 sources[member] = corner + (row * samples.shape[1] + column) * block
                 targets[member] = (row * columns + column) * width
             start = min(start + GROUP, stop)
+            if paired[key]:
+                _filter_pairs(samples, sources, offsets, weights, key * taps * LANES, out, targets)
+                continue
             s0, s1, s2, s3 = sources[0], sources[1], sources[2], sources[3]
             s4, s5, s6, s7 = sources[4], sources[5], sources[6], sources[7]
             for vector in range(vectors):

@@ -153,6 +153,28 @@ def load_one(builder: Any, array: Any, index: Any) -> Any:
     return _broadcast(builder, builder.load(builder.gep(array, [index])))
 
 
+@_builtin(types.Array, types.Integer)
+def load_two(builder: Any, array: Any, index: Any) -> Any:
+    """``load_two(array, index)``: two neighbouring values in every two lanes."""
+    address = builder.bitcast(builder.gep(array, [index]), ir.DoubleType().as_pointer())
+    doubles = ir.Constant(ir.VectorType(ir.DoubleType(), LANES // 2), ir.Undefined)
+    single = builder.insert_element(doubles, builder.load(address, align=4), _INDEX(0))
+    zeros = ir.Constant(ir.VectorType(_INDEX, LANES // 2), None)
+    return builder.bitcast(builder.shuffle_vector(single, single, zeros), _VECTOR)
+
+
+@_builtin(_VectorType, _VectorType, _VectorType)
+def bayer_block(builder: Any, halves: Any, upper: Any, lower: Any) -> Any:
+    """``bayer_block(halves, upper, lower)``: the 12 values of an RGGB cell.
+
+    Each two lanes of `halves` add up to one missing value. The others hold its rows of samples.
+    """
+    swapped = builder.shuffle_vector(halves, halves, _lanes(lane ^ 1 for lane in range(LANES)))
+    samples = builder.shuffle_vector(upper, lower, _lanes([0, 1, 18, 19] * 4))
+    order = 16, 0, 2, 4, 17, 6, 8, 18, 10, 12, 14, 19, 16, 17, 18, 19
+    return builder.shuffle_vector(builder.fadd(halves, swapped), samples, _lanes(order))
+
+
 @_builtin(types.Array, types.Integer, _VectorType, returns=types.none)
 def store(builder: Any, array: Any, index: Any, value: Any) -> None:
     """``store(array, index, value)``: write 16 values from `index` on."""
