@@ -50,6 +50,7 @@ RECIPES = {
     "snapshot-fast": Recipe(None, 16, 4, 24, crops=5, steps=21_500),
     "snapshot-best": Recipe(None, 32, 6, 32, crops=4, steps=18_000),
     "bayer-best": Recipe("bayer", 32, 6, 32, crops=8, steps=20_000),
+    "xtrans-best": Recipe("xtrans", 48, 6, 40, crops=8, steps=30_000),
     "quad-bayer": Recipe("quad-bayer", 32, 6, 32, crops=8, steps=4500, start="bayer-best"),
     "rgb-ir-4x4": Recipe("rgb-ir-4x4", 32, 6, 32, crops=8, steps=3500, start="bayer-best"),
     "polar-rgb": Recipe("polar-rgb", 32, 6, 32, crops=6, steps=3500, start="bayer-best"),

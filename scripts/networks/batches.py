@@ -14,7 +14,7 @@ from napari_l3.sensor.srgb import decode_srgb
 from networks.scenes import blurred
 
 PERIODS = {
-    (2, 2): 36, (3, 3): 13, (4, 4): 24, (5, 5): 15, (6, 6): 2, (2, 3): 1.5, (3, 2): 1.5,
+    (2, 2): 26, (3, 3): 12, (4, 4): 33, (5, 5): 20, (6, 6): 1, (2, 3): 1.5, (3, 2): 1.5,
     (2, 4): 1, (4, 2): 1, (1, 3): 1, (4, 1): 1, (1, 2): 0.5, (2, 1): 0.5, (1, 1): 2,
 }  # fmt: skip
 """How often each period is drawn. 2x2 stands for many kinds of sensor."""
@@ -132,7 +132,9 @@ def record(scenes, scene, pattern, spread, *, objects=0.2, exact_objects=False, 
         left = _noise_model(scenes, 0.01, 0.4 if kind > 0.25 else 0.04)
     removed, kept = (_draw_noise(scenes, clean, *model) for model in (noise, left))
     # Grain that is too faint to matter to a measurement, and may be smoothed or not.
-    removed += scenes.normal(side, side) * scenes.log_uniform(3e-4, 1e-2)
+    grain = scenes.normal(*scene.shape) * (faint := scenes.log_uniform(3e-4, 1e-2))
+    removed, truth = removed + grain.take(sites), truth + grain
+    left[0] = np.hypot(left[0], faint * scenes.chance(0.5))
     if scenes.chance(0.1):
         defects = scenes.rng.random((side, side)) < scenes.uniform(0.0005, 0.002)
         kept += defects * (-clean if scenes.chance(0.25) else scenes.log_uniform(1, 30))
@@ -172,7 +174,7 @@ def snapshot_batch(scenes, count):
     odds = np.array(list(PERIODS.values()))
     period = list(PERIODS)[scenes.rng.choice(len(odds), p=odds / odds.sum())]
     pattern = np.arange(np.prod(period)).reshape(period)
-    family = scenes.rng.choice([0, POLARIZERS, BROAD_COLORS], p=[0.5, 0.2, 0.3]) * (
+    family = scenes.rng.choice([0, POLARIZERS, BROAD_COLORS], p=[0.45, 0.3, 0.25]) * (
         period == (2, 2)
     )
     crops = []
@@ -183,7 +185,7 @@ def snapshot_batch(scenes, count):
             scene = scenes.broadband()[..., scenes.rng.permutation(4)]
         else:
             scene = _snapshot_scene(scenes, pattern)
-        objects = {POLARIZERS: 0.04, BROAD_COLORS: 0.12}.get(family, 0.22)
+        objects = {POLARIZERS: 0.04, BROAD_COLORS: 0.12}.get(family, 0.18)
         crops.append(
             record(
                 scenes,
@@ -256,10 +258,11 @@ def cell_batch(scenes, count, cfa):
         crops.append(crop)
 
     def arrange(bands):
-        blocks = np.reshape(bands, (SIDE // 2, 2, SIDE // 2, 2, -1))
-        return blocks.transpose(1, 3, 4, 0, 2).reshape(-1, SIDE // 2, SIDE // 2)
+        side = SIDE // network.block
+        blocks = np.reshape(bands, (side, network.block, side, network.block, -1))
+        return blocks.transpose(1, 3, 4, 0, 2).reshape(-1, side, side)
 
-    return Batch(network, crops, arrange, block=2)
+    return Batch(network, crops, arrange, network.block)
 
 
 def _encoded_photo(scenes, cfa):

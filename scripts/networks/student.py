@@ -19,7 +19,7 @@ PROBE_WEIGHT = 3
 BIAS_WEIGHT = 15
 """Likewise a band's mean error, which no averaging over a region removes."""
 COVERAGE = 0.945
-RARE_WEIGHT = 20
+RARE_WEIGHT = 35
 """How much more a one-band object's pixels count for the error bars."""
 
 
@@ -33,7 +33,9 @@ class Student:
         shapes = network_shapes(network, channels, 0, hidden)
         shapes |= {name: (blocks, *shapes[f"errors/{name}"]) for name in BLOCK_PARTS}
         if examples:
-            shapes["first"] = len(self.first_layer.rough), channels, shapes["first"][-1]
+            phases = len(self.first_layer.rough) if self.first_layer.twins is None else 1
+            shapes["first"] = phases, channels, shapes["first"][-1]
+            shapes["last"] = phases, *shapes["last"][1:]
         self.arrays = {}
         for name, shape in shapes.items():
             scale = 0.3 if name.endswith(("mix", "guides", "last")) else 1
@@ -68,6 +70,8 @@ class Student:
             )
         if self.first_layer:
             arrays["first"] = self.first_layer.parameters(weights["first"])
+            if self.first_layer.twins is not None and arrays["first"] is not None:
+                arrays |= {name: arrays[name][:1] for name in ("first", "last")}
         self.start_from(arrays)
 
     def weights(self):
@@ -79,6 +83,8 @@ class Student:
             }
         if self.first_layer:
             weights["first"] = self.first_layer.matrices(weights["first"])
+            if self.first_layer.twins is not None:
+                weights["last"] = weights["last"][0][self.first_layer.twins]
         return weights
 
     def step(self, batch, rate, bars_rate):

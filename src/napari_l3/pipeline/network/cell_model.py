@@ -24,16 +24,18 @@ class CellModel(NetworkModel):
         return self.network.geometry.lattice
 
     def to_pixels(self, planes: np.ndarray, crop: Crop, cfa: CFA, out: np.ndarray) -> None:
-        rows, columns = crop.samples.height // 2, crop.samples.width // 2
-        blocks = planes[:, : rows * columns].reshape(2, 2, -1, rows, columns)
+        side = self.network.block
+        rows, columns = crop.samples.height // side, crop.samples.width // side
+        blocks = planes[:, : rows * columns].reshape(side, side, -1, rows, columns)
         for y, x, band in np.ndindex(blocks.shape[:3]):
-            (top, down), (left, across) = divmod(crop.top + y, 2), divmod(crop.left + x, 2)
-            part = out[y::2, x::2, band]
+            (top, down), (left, across) = divmod(crop.top + y, side), divmod(crop.left + x, side)
+            part = out[y::side, x::side, band]
             part[...] = blocks[
                 down, across, band, top : top + len(part), left : left + part.shape[1]
             ]
 
     def locate(self, crop: Crop, cfa: CFA) -> tuple[np.ndarray, np.ndarray]:
-        y, x = np.ogrid[: crop.shape[0], : crop.shape[1]]
-        planes = (crop.top % 2 * 2 + crop.left % 2) * self.outputs + np.arange(self.outputs)
-        return planes, (crop.top + y) // 2 * (crop.samples.width // 2) + (crop.left + x) // 2
+        side, (y, x) = self.network.block, np.ogrid[: crop.shape[0], : crop.shape[1]]
+        site, columns = crop.top % side * side + crop.left % side, crop.samples.width // side
+        places = (crop.top + y) // side * columns + (crop.left + x) // side
+        return site * self.outputs + np.arange(self.outputs), places

@@ -1,4 +1,4 @@
-"""The network for one particular CFA, such as Bayer, on a grid of 2x2 pixels.
+"""The network for one particular CFA, such as Bayer, on a grid of small blocks of pixels.
 
 One linear filter for each phase gives a first image, and features that are blind to flat fields.
 The blocks work on those features, and their result is added to that image.
@@ -17,7 +17,7 @@ from napari_l3.pipeline.network.weights import BARS_HIDDEN, Shapes, gate_shapes
 from napari_l3.sensor.cfa import CFA
 
 _PATCH = 10
-"""Five blocks, so that even on X-Trans every band has samples on all sides of the middle one."""
+"""Wide enough that even on X-Trans every band has samples on all sides of the block."""
 _BARS_CHANNELS = 16
 # The weights were trained with these two, which only bring ratios into a useful range.
 _NOISE_KNEE = 0.1
@@ -27,7 +27,7 @@ _NOISE_PASSED = 0.5
 
 
 class CellResult(NamedTuple):
-    """`bands` has a plane for each y, x and band of a 2x2 block, and a pixel for each block."""
+    """`bands` has a plane for each y, x and band of a block, and a pixel for each block."""
 
     bands: Planes
     features: Planes
@@ -41,9 +41,14 @@ class CellNetwork:
 
     cfa: CFA
 
+    @property
+    def block(self) -> int:
+        """The side of a block. On X-Trans all blocks of 3 are alike, but for red and blue."""
+        return 2 if any(side % 3 for side in self.cfa.period) else 3
+
     @cached_property
     def geometry(self) -> Geometry:
-        return Geometry.patch(self.cfa, 2, _PATCH, rounded=False)
+        return Geometry.patch(self.cfa, self.block, _PATCH, rounded=False)
 
     @property
     def context_rows(self) -> int:
@@ -52,43 +57,41 @@ class CellNetwork:
     @cached_property
     def measured(self) -> np.ndarray:
         """Whether the sensor measures an output itself, ``(phase, y * x * band)``."""
-        down, across = self.geometry.phases
-        sites = self.cfa.band_map(self.geometry.lattice).reshape(down, 2, across, 2).swapaxes(1, 2)
+        (down, across), bands = self.geometry.phases, self.cfa.band_map(self.geometry.lattice)
+        sites = bands.reshape(down, self.block, across, self.block).swapaxes(1, 2)
         return (sites[..., None] == np.arange(len(self.cfa.bands))).reshape(down * across, -1)
 
     def shapes(self, channels: int) -> Shapes:
         """The matrices outside the blocks."""
         phases, outputs = self.measured.shape
         return {
-            "first": (phases, outputs + channels, _PATCH**2),
+            "first": (phases, outputs + channels, len(self.geometry.taps)),
             "last": (phases, outputs, channels),
             "bars/last": (phases, outputs, _BARS_CHANNELS + 1),
         } | gate_shapes("bars", channels, BARS_HIDDEN, self.context_rows, _BARS_CHANNELS)
 
     def reach(self, blocks: int) -> int:
         """How far a pixel's value and its error look."""
-        return self.geometry.reach + 2 * (blocks + 1) + 1
+        return self.geometry.reach + self.block * (blocks + 2) - 1
 
     def run(self, engine: Engine, samples: Samples) -> CellResult:
-        grid, bands = _Grid(samples, self.geometry), len(self.cfa.bands)
+        grid, bands, area = _Grid(samples, self.geometry), len(self.cfa.bands), self.block**2
         offsets = self.geometry.offsets(samples.width)
         starts = grid.starts(offsets, samples.values.shape[1])
         patches = (
             engine.gather(samples.values, starts[members], offsets) for members in grid.members
         )
         first = grid.merge(engine, list(map(engine.product, engine.weights["first"], patches)))
-        rough, features = first[: 4 * bands], first[4 * bands :]
+        rough, features = first[: area * bands], first[area * bands :]
 
-        colors = engine.plain(rough).reshape(4, bands, -1).sum(axis=0) / 4
+        colors = engine.plain(rough).reshape(area, bands, -1).sum(axis=0) / area
         level = np.abs(colors).sum(axis=0) / bands + TINY
         size = np.abs(engine.plain(features)[:_SIZE_CHANNELS]).sum(axis=0) / _SIZE_CHANNELS + TINY
         context = np.empty((self.context_rows, len(level)), np.float32)
         context[0], context[1] = level, np.sqrt(samples.noise(level))
         context[2] = samples.linear
-        context[3] = (
-            sum(samples.clipped[0, starts + at] for at in (0, 1, samples.width, samples.width + 1))
-            / 2
-        )
+        within = (y * samples.width + x for y, x in np.ndindex(self.block, self.block))
+        context[3] = sum(samples.clipped[0, starts + at] for at in within) * (2 / area)
         context[4:] = 2 * (colors - level) / (level + size)
 
         features = engine.blocks(features, context, [square_taps(grid.columns)], 0)
@@ -119,8 +122,9 @@ class _Grid:
     """The blocks of a window, and which of them share a phase."""
 
     def __init__(self, samples: Samples, geometry: Geometry) -> None:
-        self.columns, (down, across) = samples.width // 2, geometry.phases
-        blocks = np.arange(plane_length(samples.height // 2 * self.columns))
+        self._block, (down, across) = geometry.block, geometry.phases
+        self.columns = samples.width // self._block
+        blocks = np.arange(plane_length(samples.height // self._block * self.columns))
         self._y, self._x = np.divmod(blocks, self.columns)
         self.phases = self._y % down * across + self._x % across
         members = [np.flatnonzero(self.phases == phase) for phase in range(down * across)]
@@ -132,7 +136,7 @@ class _Grid:
 
     def starts(self, offsets: np.ndarray, length: int) -> np.ndarray:
         """Each block's first sample. Those whose patch would leave the plane are moved in."""
-        starts = 4 * self._y * self.columns + 2 * self._x
+        starts = self._block * (self._block * self._y * self.columns + self._x)
         return np.clip(starts, -offsets.min(), length - 1 - offsets.max())
 
     def merge(self, engine: Engine, parts: list[Planes]) -> Planes:
