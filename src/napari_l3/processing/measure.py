@@ -84,18 +84,24 @@ def measure(
         labels = with_arithmetic(labels.data, labels)[..., 0]
     labels = as_image(labels.data if isinstance(labels, Mosaic) else labels, name="label image")
     frame = _as_frame(frame, tuple(labels.shape), cfa)
-    if isinstance(frame, Mosaic) and has_setup(frame):
-        frame, noise = reconstruct(frame, mixing="none", workers=workers), None
-    elif isinstance(frame, Mosaic) and has_pending_corrections(frame):
-        # Gain maps scale the noise too, by another factor in each place.
-        noise = None if "gain_maps" in listed_corrections(frame) else noise
-        frame = correct_frame(frame)[0]
+    if isinstance(frame, Mosaic):
+        # References and gain maps scale the noise too, by another factor in each place.
+        mapped = has_pending_corrections(frame) and "gain_maps" in listed_corrections(frame)
+        noise = None if mapped or has_setup(frame) else noise
+        frame = with_corrections(frame, workers)
     if isinstance(frame, Mosaic):
         warn_of_unsampled_bands(frame)
     job = Measurement(frame, as_computed(labels, cube=False), _record(frame, cfa, noise))
     table = job.table(list(map_threads(job.sums, job.tiles(progress), workers, ahead=2)))
     progress(1)
     return table
+
+
+def with_corrections(mosaic: Mosaic, workers: int | None = None) -> Mosaic | Cube:
+    """What is measured of `mosaic`: itself, unless it came with a calibration or corrections."""
+    if has_setup(mosaic):
+        return reconstruct(mosaic, mixing="none", workers=workers)
+    return correct_frame(mosaic)[0] if has_pending_corrections(mosaic) else mosaic
 
 
 def _as_frame(

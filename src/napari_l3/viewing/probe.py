@@ -1,4 +1,4 @@
-"""What a pipeline does at one pixel."""
+"""One pixel: its values, and what a pipeline does there."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.pipeline.pipeline import Pipeline, PixelFilter
-from napari_l3.sensor.frames import Mosaic
+from napari_l3.processing.regions.sums import Levels
+from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.true_values import scale_and_offset
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.regions import as_computed
 
@@ -37,6 +39,34 @@ def probe_pixel(mosaic: Mosaic, pipeline: Pipeline, index: tuple[int, ...]) -> P
     own, lazy = pipeline.filter_at(mosaic, index), lazy_mosaic(mosaic)
     values, errors = (_at(run(lazy), index) for run in (pipeline.apply, pipeline.standard_error))
     return Probe(index, values, errors, own)
+
+
+def pixel_values(
+    frame: Mosaic | Cube, index: tuple[int, ...]
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The bands at `index` in true units, and any errors. Both are None outside the frame.
+
+    For a mosaic they are the means of each band's samples in the CFA's cell around `index`.
+    """
+    image = as_computed(frame.data, cube=isinstance(frame, Cube))
+    if not all(0 <= i < n for i, n in zip(index, image.shape, strict=False)):
+        return None, None
+    scale, offset = scale_and_offset(frame)
+    if isinstance(frame, Cube):
+        values = Levels(frame).signal(_at(image, index), (0, 0)) * scale + offset
+        errors = frame.standard_error
+        return values, None if errors is None else _at(errors, index) * abs(scale)
+    cfa = frame.require_cfa()
+    (top, bottom), (left, right) = (
+        (start := max(min(i - i % period, length - period), 0), min(start + period, length))
+        for i, period, length in zip(index[-2:], cfa.period, image.plane, strict=True)
+    )
+    cell = image.read(index[:-2], (slice(top, bottom), slice(left, right)))
+    signal = Levels(frame).signal(cell, (top, left)).ravel()
+    bands, count = cfa.band_map(cell.shape, origin=(top, left)).ravel(), len(cfa.bands)
+    samples = np.bincount(bands, minlength=count)
+    means = np.bincount(bands, signal, count) / np.where(samples, samples, np.nan)
+    return means * scale + offset, None
 
 
 def lazy_mosaic(mosaic: Mosaic) -> Mosaic:

@@ -1,10 +1,10 @@
 """The tiles of a label image that hold any label."""
 
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
-from itertools import pairwise, product
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_l3.core.errors import L3Error
 from napari_l3.tiling.computed import Computed, Index, Region
@@ -33,11 +33,25 @@ class LabelTile:
     inside: np.ndarray
 
 
-def even_tiles(plane: tuple[int, ...], side: int) -> Iterator[Region]:
-    """Tiles of at most `side`. None is a sliver, in which noise could not be estimated."""
-    edges = (np.linspace(0, n, -(-n // side) + 1).astype(int).tolist() for n in plane)
-    for rows, columns in product(*map(pairwise, edges)):
-        yield slice(*rows), slice(*columns)
+class SparseLabels(Computed):
+    """Labels that are 0 outside their `boxes`, each a top, left, bottom and right."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, boxes: ArrayLike) -> None:
+        super().__init__(shape, dtype, cube=False)
+        self.boxes = np.array(boxes, np.int64).reshape(-1, 4)
+
+
+def labelled_tiles(labels: Computed, side: int) -> list[Region]:
+    """The tiles of at most `side` that may hold a label.
+
+    None is a sliver, in which noise could not be estimated.
+    """
+    ys, xs = (np.linspace(0, n, -(-n // side) + 1).astype(int).tolist() for n in labels.plane)
+    wanted = np.full((len(ys) - 1, len(xs) - 1), not isinstance(labels, SparseLabels))
+    for top, left, bottom, right in labels.boxes if isinstance(labels, SparseLabels) else ():
+        rows = slice(bisect_right(ys[1:], top), bisect_left(ys, bottom))
+        wanted[rows, bisect_right(xs[1:], left) : bisect_left(xs, right)] = True
+    return [(slice(*ys[i : i + 2]), slice(*xs[j : j + 2])) for i, j in np.argwhere(wanted)]
 
 
 def read_label_tile(image: Computed, index: Index, region: Region, rim: int) -> LabelTile | None:

@@ -8,7 +8,7 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.processing.error_bars import warn_of_extreme_units
-from napari_l3.processing.regions.labels import LabelTile, even_tiles, read_label_tile
+from napari_l3.processing.regions.labels import LabelTile, labelled_tiles, read_label_tile
 from napari_l3.processing.regions.sampling import Sampling
 from napari_l3.processing.regions.sums import (
     Levels,
@@ -18,7 +18,7 @@ from napari_l3.processing.regions.sums import (
     region_totals,
     tile_sums,
 )
-from napari_l3.processing.regions.table import RegionTable
+from napari_l3.processing.regions.table import COUNTS, RegionTable
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.mosaic_record import MosaicRecord
 from napari_l3.sensor.true_values import scale_and_offset
@@ -58,11 +58,8 @@ class Measurement:
 
     def tiles(self, progress: Progress) -> Iterator[tuple[Index, LabelTile]]:
         rim = self.sampling.label_rim if self.sampling else 0
-        side = fit_chunk(_TILE, _WORKING_COPIES * len(self.bands))
-        regions, frames = (
-            list(even_tiles(self.image.plane, side)),
-            [*np.ndindex(self.image.leading)],
-        )
+        regions = labelled_tiles(self.labels, tile_side(len(self.bands)))
+        frames = [*np.ndindex(self.image.leading)]
         for number, region in enumerate(regions):
             for step, index in enumerate(frames):
                 progress((number + step / len(frames)) / len(regions))
@@ -112,7 +109,7 @@ class Measurement:
             mean = np.where(count > 0, sums["mean"], np.nan)
             variance = self._plain_variance(count, sd, terms)
         scale, offset = scale_and_offset(self.frame)
-        columns = {name: sums[name].astype(np.int64) for name in ("count", "clipped", "missing")}
+        columns = {name: sums[name].astype(np.int64) for name in COUNTS}
         columns |= {"mean": mean * scale + offset, "sd": sd * abs(scale)}
         columns["standard_error"] = np.sqrt(variance) * abs(scale)
         shaped = {name: each.reshape(*leading, len(labels), -1) for name, each in columns.items()}
@@ -127,6 +124,10 @@ class Measurement:
             independent = np.maximum(pixels / min(_SAMPLES_SHARED * area, area**2), 1)
             sd = np.where(independent > 1, sd, np.nan)
         return (terms["variance"] / pixels if terms else sd**2) / independent
+
+
+def tile_side(bands: int) -> int:
+    return fit_chunk(_TILE, _WORKING_COPIES * bands)
 
 
 def _axis_names(count: int) -> tuple[str, ...]:

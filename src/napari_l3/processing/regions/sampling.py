@@ -202,7 +202,8 @@ class Sampling:
         """How much each band's calm residuals exceed `noise`. Corrections scale bands unequally."""
         layout = self.model.layout
         probe = residual_taps(layout)
-        expected = probe.squared.apply(noise, origin)[..., 0]
+        # Where a frame has no noise at all, the ratios overflow float32.
+        expected = probe.squared.apply(noise, origin)[..., 0].astype(float)
         energy = probe.apply(samples, origin)[..., 0] ** 2 / np.where(expected, expected, np.nan)
         bands = layout.band_map(energy.shape, origin=np.add(origin, probe.reach).tolist())
         ratios = np.ones(len(layout.bands))

@@ -1,14 +1,18 @@
 """The result of `measure`, and its CSV file."""
 
 import csv
+import io
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from napari_l3.core.atomic import PathLike, atomic_file
 
-_COLUMNS = "count", "mean", "sd", "standard_error", "clipped", "missing"
+COLUMNS = "count", "mean", "sd", "standard_error", "clipped", "missing"
+COUNTS = "count", "clipped", "missing"
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NOT_TEXT = re.compile(rf"(true|false)\s*$|({_MONTHS})[a-z]*[\s./,-]*\d", re.IGNORECASE)
 """Words that a spreadsheet takes for a truth value or a date, such as SEPT2."""
@@ -75,24 +79,49 @@ class RegionTable:
         label,band,count,mean,sd,standard_error,clipped,missing
         5,GFP,2,2.0,1.4142135623730951,1.0,0,0
         """
-        bands, header = [*map(_as_text, self.bands)], [*map(_as_text, self.axes), "label", "band"]
-        labels = [n if n < 10**_SPREADSHEET_DIGITS else f"'{n}" for n in self.labels.tolist()]
-        # Excel needs a byte order mark to read other letters, and other programs do not want one.
-        encoding = "utf-8" if "".join(bands + header).isascii() else "utf-8-sig"
-        with (
-            atomic_file(path, overwrite=overwrite) as temporary,
-            temporary.open("w", encoding=encoding, errors="replace", newline="") as file,
-        ):
-            writer = csv.writer(file)
-            writer.writerow([*header, *_COLUMNS])
-            for index in np.ndindex(self.mean.shape[:-1]):
-                columns = (getattr(self, name)[index].tolist() for name in _COLUMNS)
-                for band, *values in zip(bands, *columns, strict=True):
-                    cells = ("" if value != value else value for value in values)
-                    writer.writerow([*index[:-1], labels[index[-1]], band, *cells])
+        write_tables(path, {None: self}, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<RegionTable of {len(self.labels)} regions, shape {self.mean.shape}>"
+
+
+def table_at(table: RegionTable, index: tuple[int, ...]) -> RegionTable:
+    """The table of one frame of a stack."""
+    return replace(table, axes=(), **{name: getattr(table, name)[index] for name in COLUMNS})
+
+
+def write_tables(path: PathLike, tables: Mapping[Any, RegionTable], *, overwrite: bool) -> None:
+    """One CSV file. Unless the only key is None, each key is the name of its table's file."""
+    names = [name for key, each in tables.items() for name in (key or "", *each.axes, *each.bands)]
+    # Excel needs a byte order mark to read other letters, and other programs do not want one.
+    encoding = "utf-8" if "".join(names).isascii() else "utf-8-sig"
+    with (
+        atomic_file(path, overwrite=overwrite) as temporary,
+        temporary.open("w", encoding=encoding, errors="replace", newline="") as file,
+    ):
+        csv.writer(file).writerows(_rows(tables))
+
+
+def table_text(table: RegionTable) -> str:
+    """The cells of the CSV file, parted by tabs, as spreadsheets take them from the clipboard."""
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(_rows({None: table}))
+    return text.getvalue()
+
+
+def _rows(tables: Mapping[Any, RegionTable]) -> Iterator[list[Any]]:
+    axes = max((table.axes for table in tables.values()), key=len)
+    yield [*["file"] * (None not in tables), *map(_as_text, axes), "label", "band", *COLUMNS]
+    for key, table in tables.items():
+        start = [] if key is None else [_as_text(key)]
+        start += [""] * (len(axes) - len(table.axes))
+        bands = [*map(_as_text, table.bands)]
+        labels = [n if n < 10**_SPREADSHEET_DIGITS else f"'{n}" for n in table.labels.tolist()]
+        for index in np.ndindex(table.mean.shape[:-1]):
+            columns = (getattr(table, name)[index].tolist() for name in COLUMNS)
+            for band, *values in zip(bands, *columns, strict=True):
+                cells = ("" if value != value else value for value in values)
+                yield [*start, *index[:-1], labels[index[-1]], band, *cells]
 
 
 def _as_text(name: str) -> str:
