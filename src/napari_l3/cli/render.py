@@ -14,10 +14,7 @@ from napari_l3.cli.hints import with_read_hints
 from napari_l3.cli.messages import progress_bar
 from napari_l3.cli.options import Noise, Scheduler, parse_noise
 from napari_l3.core.errors import L3Error, check_choice
-from napari_l3.core.progress import Progress, stage
-
-_PLANNING_SHARE = 0.1
-"""The part of the progress bar before writing starts. It is a guess, and changes no result."""
+from napari_l3.core.progress import Progress
 
 
 @with_read_hints
@@ -71,11 +68,11 @@ def render(
     from napari_l3 import load, read
     from napari_l3.io.error_bands import check_holds_errors
     from napari_l3.io.readers.hints import parse_hints
-    from napari_l3.io.writers.targets import check_compression, check_output, require_format
+    from napari_l3.io.writers.targets import check_compression, require_format
     from napari_l3.io.writers.values import check_dtype
+    from napari_l3.processing.batch import export_file
     from napari_l3.processing.camera_setup import has_setup
-    from napari_l3.processing.export import export
-    from napari_l3.processing.plan import OUTPUTS, QUALITIES, check_options, make_plan
+    from napari_l3.processing.plan import OUTPUTS, QUALITIES, Plan, check_options, make_plan
     from napari_l3.tiling.cluster import use_scheduler
     from napari_l3.tiling.threads import count_workers
 
@@ -108,23 +105,22 @@ def render(
     choices["white_balance"] = references.parse_balance(white_balance)
 
     def render_file(source: Path, result: Path, progress: Progress) -> None:
-        with _messages_on_success():
-            inputs = [path.expanduser() for path in (source, *files.values()) if path]
-            check_output(result, inputs, overwrite=overwrite)
-            planning = stage(progress, 0, _PLANNING_SHARE)
+        def planner(planning: Progress) -> Plan:
             frame = read(source, **hints)
             calibrate = calibrated or has_setup(frame)
             options = choices | references_for(frame, calibrate)
-            plan = make_plan(frame, calibrate=calibrate, progress=planning, **options)
-            writing = stage(progress, _PLANNING_SHARE, 1)
-            export(
-                plan,
+            return make_plan(frame, calibrate=calibrate, progress=planning, **options)
+
+        with _messages_on_success():
+            export_file(
+                planner,
                 result,
+                [path.expanduser() for path in (source, *files.values()) if path],
                 dtype=dtype,
                 compression=compression,
                 overwrite=overwrite,
                 workers=workers,
-                progress=writing,
+                progress=progress,
             )
 
     with use_scheduler(scheduler):

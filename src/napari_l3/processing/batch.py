@@ -2,14 +2,19 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.io.writers.targets import check_output, require_format
+from napari_l3.processing.export import export
+from napari_l3.processing.plan import Plan
+
+_PLANNING_SHARE = 0.1
+"""The part of a file's progress before writing starts. It is a guess, and changes no result."""
 
 
 class Outcome(NamedTuple):
@@ -35,6 +40,23 @@ def name_targets(sources: Sequence[Path], folder: PathLike, suffix: str) -> dict
         source: out / ((stem if uses[stem.lower()] == 1 else name) + suffix)
         for source, stem, name in zip(sources, stems, names, strict=True)
     }
+
+
+def export_file(
+    planner: Callable[[Progress], Plan],
+    target: Path,
+    inputs: Iterable[Path],
+    *,
+    overwrite: bool,
+    progress: Progress = silent,
+    **options: Any,
+) -> Plan:
+    """`export` what `planner` decides. A target that may not be written is refused before that."""
+    check_output(target, inputs, overwrite=overwrite)
+    plan = planner(stage(progress, 0, _PLANNING_SHARE))
+    writing = stage(progress, _PLANNING_SHARE, 1)
+    export(plan, target, overwrite=overwrite, progress=writing, **options)
+    return plan
 
 
 def run_batch(
