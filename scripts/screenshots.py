@@ -8,13 +8,17 @@ import os
 import tempfile
 import time
 from contextlib import chdir
+from dataclasses import replace
 from pathlib import Path
 
 import napari
 import numpy as np
+from napari.layers import Shapes
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
+from napari_l3 import write
+from napari_l3.plugin import add_frame
 from napari_l3.viewing.samples import bayer_histology
 
 SIZE = 1366, 768
@@ -50,11 +54,56 @@ def zoom(viewer, factor, center=None):
         viewer.scene.camera.center = center
 
 
+def draw(panel, *boxes):
+    """Rectangles of a top, a left and a side, as the Measure panel's tool makes them."""
+    panel.start_drawing(Shapes)
+    for top, left, side in boxes:
+        panel.marks.value.add_rectangles([[(top, left), (top + side, left + side)]])
+        settle(panel)
+    panel.marks.value.selected_data = set()
+
+
 def take_window(viewer):
-    panel, _ = start(viewer, "Apply", "bayer_histology")
-    press(panel, panel.apply_button)
-    viewer.canvas.grid.enabled = True
-    zoom(viewer, 4, (200, 260))
+    apply, _ = start(viewer, "Apply", "snapshot_4x4")
+    apply.output.value = "bands"
+    press(apply, apply.apply_button)
+    panel, _ = start(viewer, "Measure")
+    draw(panel, (112, 122, 24), (276, 232, 20), (225, 335, 20))
+    panel.rows.model.sort_by(1)
+    panel.rows.view.scrollToTop()
+    zoom(viewer, 1.7, (105, 115))
+
+
+def take_measure(viewer):
+    """The slide under a lamp that fades, and a stain that bleaches faster."""
+    frame, steps = bayer_histology(), np.arange(16)[:, None, None]
+    light = frame.data[:256, :256] - 64.0
+    fading = light * np.exp(-steps / 30 * (1 + np.linspace(0, 4, 256)))
+    series = replace(frame, data=(64 + fading).astype(np.uint16), axes=("t",), time_step=2)
+    raw = add_frame(viewer, series, name="Fading (simulated)")[0]
+    panel, _ = start(viewer, "Measure")
+    panel.layer.value = raw
+    draw(panel, (30, 20, 30), (170, 110, 30), (120, 205, 30))
+    viewer.dims.set_current_step(0, 4)
+    panel.curve.value = 1
+    settle(panel)
+
+
+def take_batch(viewer):
+    frame, folder = bayer_histology(), Path("slides")
+    folder.mkdir()
+    for number in range(1, 7):
+        data = np.roll(frame.data, 40 * number, axis=1)
+        write(folder / f"slide {number}.ome.tif", replace(frame, data=data))
+    (folder / "slide 4.ome.tif").write_bytes(b"")
+    viewer.open(folder / "slide 1.ome.tif", plugin="napari-l3")
+    apply, _ = start(viewer, "Apply")
+    apply.output.value = "bands"
+    measure, _ = start(viewer, "Measure")
+    draw(measure, (100, 100, 60), (300, 280, 60))
+    panel, _ = start(viewer, "Batch")
+    panel.folder.value, panel.marks.value = folder, measure.marks.value
+    press(panel, panel.start_button)
 
 
 def take_open(viewer):

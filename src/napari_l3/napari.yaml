@@ -33,6 +33,12 @@ contributions:
     - id: napari-l3.train
       title: Train
       python_name: napari_l3.plugin.panels.train:TrainPanel
+    - id: napari-l3.measure
+      title: Measure
+      python_name: napari_l3.plugin.panels.measure:MeasurePanel
+    - id: napari-l3.batch
+      title: Batch
+      python_name: napari_l3.plugin.panels.batch:BatchPanel
     - id: napari-l3.inspect
       title: Inspect
       python_name: napari_l3.plugin.panels.inspect:InspectPanel
@@ -91,6 +97,10 @@ contributions:
       display_name: Open
     - command: napari-l3.apply
       display_name: Apply
+    - command: napari-l3.measure
+      display_name: Measure
+    - command: napari-l3.batch
+      display_name: Batch
     - command: napari-l3.train
       display_name: Train
     - command: napari-l3.inspect
@@ -108,6 +118,7 @@ contributions:
   menus:
     napari/file/io_utilities:
       - command: napari-l3.open
+      - command: napari-l3.batch
     napari/file/acquire:
       - command: napari-l3.design_sensor
     napari/layers/filter:
@@ -118,6 +129,7 @@ contributions:
     napari/layers/register:
       - command: napari-l3.restore
     napari/layers/measure:
+      - command: napari-l3.measure
       - command: napari-l3.inspect
       - command: napari-l3.spectra
     napari/layers/classify:

@@ -123,6 +123,12 @@ def marked_pixels(layer: Any, marks: Any, band_axis: int | None = None) -> dict[
     return found
 
 
+def cursor_index(layer: Any, position: Any, band_axis: int | None = None) -> tuple[int, ...]:
+    """The pixel in the frame of `layer` at a `position` in the world. It may lie outside."""
+    place = np.take(layer.world_to_data(position), frame_axes(layer, band_axis=band_axis))
+    return tuple(np.rint(place).astype(int).tolist())
+
+
 def marked_box(layer: Any, marks: Any) -> tuple[slice, slice]:
     """The rows and columns around the first mark."""
     pixels = np.rint(next(iter(marked_pixels(layer, marks).values()))).astype(int).clip(0)

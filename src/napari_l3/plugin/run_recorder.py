@@ -112,5 +112,10 @@ class Script:
         return attrgetter(rest)(found) if rest else found
 
 
+def read_hints(layer: Layer | None) -> dict[str, Any]:
+    """The hints with which `layer` was read, if it was."""
+    return {} if layer is None else dict(layer.metadata.get(READ_KEY, {}).get("hints", {}))
+
+
 def _defaults(function: Callable) -> dict[str, Any]:
     return {name: each.default for name, each in inspect.signature(function).parameters.items()}

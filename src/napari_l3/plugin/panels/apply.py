@@ -214,9 +214,11 @@ class ApplyPanel(Panel):
             raise L3Error("There is no result to export. Press Apply first.")
         return self._last
 
-    def request(self) -> Request:
+    def request(self, *, layer_needed: bool = True) -> Request:
         """What the fields say now."""
-        layer = self.layer.require("Open a mosaic, or try File > Open Sample.")
+        layer = self.layer.value
+        if layer_needed or self.grey.value or self.calibration.region.value:
+            self.layer.require("Open a mosaic, or try File > Open Sample.")
         pipeline = {"trained": self._trained, "file": self.file.path}.get(
             self.pipeline.value, self.pipeline.value
         )

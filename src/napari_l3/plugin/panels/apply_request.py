@@ -31,15 +31,19 @@ class Request:
     white_balance: Any
 
 
-def request_plan(script: Script, request: Request) -> Plan:
-    """Decide everything, and write down the public calls that give the same result."""
+def request_plan(script: Script, request: Request, frame: Mosaic | Cube | None = None) -> Plan:
+    """Decide everything, and write down the public calls that give the same result.
+
+    A `frame` takes the place of the request's layer.
+    """
     pipeline, noise = None, request.noise
     if isinstance(request.pipeline, tuple):
         pipeline, training = request.pipeline
         script.extend(training)
     elif isinstance(request.pipeline, Path):
         pipeline = script.call("pipeline", "l3.load", request.pipeline)
-    frame = script.frame("frame", request.layer)
+    name = request.layer.name if frame is None else "this file"
+    frame = script.frame("frame", request.layer) if frame is None else script.rebind("frame", frame)
     described = request.calibration.keys() & {"profile", "calibration"}
     if isinstance(frame, Mosaic) and not (request.cfa or frame.cfa or pipeline or described):
         raise L3Error("The filter pattern is not known. Name it as CFA, for example RGGB or 4x4.")
@@ -48,7 +52,7 @@ def request_plan(script: Script, request: Request) -> Plan:
     )
     if pipeline is not None and frame.cfa and find_shift(pipeline.cfa, frame.cfa) is None:
         raise L3Error(
-            f"The pipeline is for the CFA {pipeline.cfa}, and {request.layer.name} has "
+            f"The pipeline is for the CFA {pipeline.cfa}, and {name} has "
             f"{frame.cfa}. Set Pipeline to Automatic, or train one for this CFA."
         )
     if frame.linear == request.encoded:

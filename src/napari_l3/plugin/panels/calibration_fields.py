@@ -9,7 +9,7 @@ from napari_l3.core.errors import L3Error
 from napari_l3.plugin.marks import marked_box
 from napari_l3.plugin.panels.fields import LayerChoice, PathText, TextChoice, number, text
 from napari_l3.plugin.panels.profile_choice import ProfileChoice
-from napari_l3.plugin.run_recorder import READ_KEY, Script
+from napari_l3.plugin.run_recorder import Script, read_hints
 from napari_l3.processing.camera_setup import white_from_settings
 
 _FOLDER = "For several frames, type the path of their folder."
@@ -80,7 +80,7 @@ class CalibrationFields:
 
 def calibration_options(script: Script, layer: Any, values: dict[str, Any]) -> dict[str, Any]:
     """`values` as options of `reconstruct`, with the lines that make them written down."""
-    values, hints = dict(values), layer.metadata.get(READ_KEY, {}).get("hints", {})
+    values, hints = dict(values), read_hints(layer)
     for name in ("dark", "flat", "white_reference"):
         if name in values and not isinstance(values[name], str):
             values[name] = script.frame(name, values[name])

@@ -13,6 +13,8 @@ from napari_l3.pipeline.pipeline import Pipeline
 from napari_l3.plugin.layer_frames import frame_axes, layer_placement
 from napari_l3.plugin.layer_sources import bands_of, has_source, source_of
 from napari_l3.plugin.layers import LayerData, cube_layer, prefetched
+from napari_l3.plugin.marks import cursor_index
+from napari_l3.plugin.marks_table import band_axis_of, measured_frame
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.fields import LayerChoice, Note
 from napari_l3.plugin.panels.plot import Plot, band_positions
@@ -20,20 +22,24 @@ from napari_l3.plugin.results import describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.frames import Cube, Mosaic, cube_from
 from napari_l3.viewing.previews import label_levels, settle
-from napari_l3.viewing.probe import Probe, lazy_mosaic, probe_pixel
+from napari_l3.viewing.probe import Probe, lazy_mosaic, pixel_values, probe_pixel
 
 _NO_CLASS = np.iinfo(np.uint16).max
-_CURE = "Open a mosaic, and press Apply in its panel."
+_CURE = "Open a cube, or open a mosaic and press Apply in its panel."
+_NO_PIPELINE = "No pipeline made this layer, so it has no filters or classes."
 
 
 class InspectPanel(Panel):
-    """For any layer that a pipeline made."""
+    """For any layer that a pipeline made. Of any other cube it shows the values alone."""
 
     title = "Inspect"
 
     def build(self) -> None:
         self.probe: Probe | None = None
-        self.layer = LayerChoice(self.viewer, "Result", "A result of Apply.", accepts=has_source)
+        self.values: np.ndarray | None = None
+        self.layer = LayerChoice(
+            self.viewer, "Image", "A result of Apply, or any cube.", accepts=_has_bands
+        )
         self.band = ComboBox(
             label="Filter of", tooltip="The band whose weights are drawn.", choices=self._bands
         )
@@ -58,6 +64,7 @@ class InspectPanel(Panel):
         self.band.changed.connect(self._look_again)
         self.viewer.cursor.events.position.connect(self._follow_cursor)
         self.viewer.mouse_drag_callbacks.append(self._follow_click)
+        self._follow_layer()
 
     def map_classes(self) -> None:
         layer = self.layer.require(_CURE)
@@ -88,8 +95,12 @@ class InspectPanel(Panel):
         self.start("Propagating the noise", work, partial(self._add, layer, "error"))
 
     def inspect(self, index: tuple[int, ...]) -> None:
-        """Show the pixel at `index` of the mosaic."""
-        layer = self.layer.require(_CURE)
+        """Show the pixel at `index` of the layer's frame."""
+        if not has_source(layer := self.layer.require(_CURE)):
+            cube = measured_frame(layer, band_axis_of(layer))
+            show = partial(self._show_values, layer, cube, index)
+            self.glance(lambda: pixel_values(cube, index), lambda found: show(*found))
+            return
 
         def work() -> tuple[Probe, Cube, Script]:
             mosaic, pipeline = _describe(script := Script(), layer)
@@ -115,12 +126,21 @@ class InspectPanel(Panel):
             self.plot.draw(partial(_draw, probe, pipeline, nm, band))
             self.show_script(script)
 
+    def _show_values(
+        self, layer: Any, cube: Any, index: tuple[int, ...], values: Any, errors: Any
+    ) -> None:
+        if layer is self.layer.value and values is not None:
+            self.values, self.pixel.value = values, f"Pixel {index}. {_NO_PIPELINE}"
+            names, nm = cube.band_names, cube.wavelengths
+            self.plot.draw(lambda figure: _draw_bands(figure.subplots(), names, nm, values, errors))
+
     def _bands(self, _: Any) -> tuple[str, ...]:
         layer = self.layer.value
         return source_of(layer)[1].bands if layer is not None and has_source(layer) else ()
 
     def _follow_layer(self) -> None:
-        self.probe, self.plot.visible = None, False
+        self.probe, self.values, self.plot.visible = None, None, False
+        self.band.visible = self.layer.value is None or has_source(self.layer.value)
         self.pixel.value = "Move the cursor over the image."
         self.band.reset_choices()
 
@@ -136,12 +156,17 @@ class InspectPanel(Panel):
         self._inspect_cursor()
 
     def _inspect_cursor(self) -> None:
-        if not self.in_sight or (layer := self.layer.value) is None or not has_source(layer):
+        if not self.in_sight or (layer := self.layer.value) is None or not _has_bands(layer):
             return
-        place = np.take(layer.world_to_data(self.viewer.cursor.position), frame_axes(layer))
-        index, shape = tuple(np.rint(place).astype(int).tolist()), source_of(layer)[0].data.shape
+        axis = band_axis_of(layer)
+        index = cursor_index(layer, self.viewer.cursor.position, axis)
+        shape = np.take(layer.level_shapes[0], frame_axes(layer, band_axis=axis))
         if all(0 <= i < n for i, n in zip(index, shape, strict=True)):
             self.inspect(index)
+
+
+def _has_bands(layer: Any) -> bool:
+    return has_source(layer) or isinstance(measured_frame(layer, band_axis_of(layer)), Cube)
 
 
 def _describe(script: Script, layer: Any) -> tuple[Mosaic, Pipeline]:
@@ -163,7 +188,11 @@ def _draw(probe: Probe, pipeline: Pipeline, nm: Any, band: int, figure: Figure) 
     above.set_title(f"Weights for band {pipeline.bands[band]}", parse_math=False)
     above.locator_params(integer=True, nbins=5)
     top.colorbar(image, cax=above.inset_axes((1.05, 0, 0.05, 1)))
-    places = band_positions(below, pipeline.bands, nm, len(pipeline.bands))
-    order = np.argsort(places)
-    below.errorbar(places[order], probe.values[order], probe.errors[order], fmt=".-", capsize=2)
-    below.set_ylabel("Value ± standard error")
+    _draw_bands(below, pipeline.bands, nm, probe.values, probe.errors)
+
+
+def _draw_bands(axes: Any, names: Any, nm: Any, values: np.ndarray, errors: Any) -> None:
+    order = np.argsort(places := band_positions(axes, names, nm, len(values)))
+    bars = None if errors is None else errors[order]
+    axes.errorbar(places[order], values[order], bars, fmt=".-", capsize=2)
+    axes.set_ylabel("Value" if errors is None else "Value ± standard error")

@@ -16,7 +16,7 @@ _FONT_SIZE, _MOST_NAMED = 8, 10
 
 
 class Plot(Container):
-    """It takes no room until something is drawn."""
+    """It takes no room until something is drawn. Lines with the gid "ink" follow the theme."""
 
     def __init__(self, viewer: Any, height: int, tooltip: str) -> None:
         super().__init__(visible=False, tooltip=tooltip)
@@ -42,6 +42,8 @@ class Plot(Container):
             axes.set_facecolor(paper)
             axes.tick_params(which="both", colors=ink, labelsize=_FONT_SIZE)
             axes.spines[:].set_color(theme.secondary.as_hex())
+        for line in self.figure.findobj(lambda artist: artist.get_gid() == "ink"):
+            line.set(color=ink)
         for label in self.figure.findobj(Text):
             label.set(color=ink, fontsize=_FONT_SIZE)
         self._canvas.draw_idle()
