@@ -1,41 +1,37 @@
-"""The Spectra panel: detection, unmixing, reflectance, relighting and polarisation."""
+"""The Spectra panel: detection, unmixing, indices, components, reflectance and polarisation."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure
+from magicgui.widgets import CheckBox, SpinBox
 
 from napari_l3.core.errors import L3Error
-from napari_l3.core.progress import stage
+from napari_l3.core.progress import Progress, stage
 from napari_l3.plugin.layer_frames import frame_axes, layer_placement
 from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.layers import LayerData, cube_layer, mosaic_layer, prefetched
 from napari_l3.plugin.marks import MARKS
+from napari_l3.plugin.panels import spectra_tasks as tasks
 from napari_l3.plugin.panels.base import Panel
-from napari_l3.plugin.panels.camera_fields import light_choice, read_light
-from napari_l3.plugin.panels.fields import FileChoice, LayerChoice, choice, show_only
-from napari_l3.plugin.panels.plot import Plot, band_positions
-from napari_l3.plugin.results import POLARIZATION_NOTE, describe_result, put_result
+from napari_l3.plugin.panels.camera_fields import light_choice
+from napari_l3.plugin.panels.fields import (
+    FileChoice,
+    LayerChoice,
+    TextChoice,
+    choice,
+    remember,
+    show_only,
+)
+from napari_l3.plugin.panels.plot import Plot
+from napari_l3.plugin.placement import Placement
+from napari_l3.plugin.results import describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.plugin.views import views_in
-from napari_l3.sensor.frames import Cube, Mosaic, cube_from
-from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.frames import Cube
+from napari_l3.spectral.formulas import PRESETS
 from napari_l3.spectral.reflectance import METHODS
 from napari_l3.viewing.previews import settle
-
-_Outcome = tuple[Mosaic | Cube, Callable[[Figure], None] | None]
-_Work = Callable[[Script], _Outcome]
-_MOST_IN_LEGEND = 8
-"""A longer legend would cover the curves."""
-_MEANINGS = {
-    "angle": "Values are degrees from the nearest spectrum, so bright is alike.",
-    "amounts": "Each amount has a tinted layer, or with more than six a place on the band slider.",
-    "reflectance": "White is 1.",
-    "relit": "It is not white balanced.",
-    "polarisation": POLARIZATION_NOTE,
-}
 
 
 class SpectraPanel(Panel):
@@ -51,6 +47,10 @@ class SpectraPanel(Panel):
             {
                 "Find a material": "angle",
                 "Unmix": "amounts",
+                "Unmix the purest pixels": "purest",
+                "Index or formula": "index",
+                "Principal components": "pca",
+                "Minimum noise fractions": "mnf",
                 "Reflectance": "reflectance",
                 "Relight": "relit",
                 "Polarisation": "polarisation",
@@ -61,6 +61,20 @@ class SpectraPanel(Panel):
         self.curves = FileChoice(
             "or spectra", "optional", "A table of spectra over nm, in place of marks."
         )
+        self.materials = SpinBox(
+            value=2, min=1, label="Materials", tooltip="How many dyes or materials there are."
+        )
+        self.residual = CheckBox(
+            text="Add the residual", tooltip="The RMS of what the spectra leave unexplained."
+        )
+        self.formula = TextChoice(
+            "Formula",
+            list(PRESETS),
+            "An index, or arithmetic on bands by name, wavelength or place: (NIR - 670nm) / [0].",
+            "NDVI",
+        )
+        self.kept = SpinBox(label="Keep", tooltip="How many of the strongest components.")
+        self.kept.native.setSpecialValueText("up to 3")
         self.constraint = choice(
             "Amounts",
             {"0 or more": "nonnegative", "Fractions of 1": "fractions", "Free": "none"},
@@ -83,8 +97,10 @@ class SpectraPanel(Panel):
             "For broad bands. Those with wavelengths and no sensitivities are divided by white.",
         )
         self.run_button = self.button("Compute", "Add the result, or update it.", self.compute)
-        self.plot = Plot(self.viewer, 230, "The spectra that were used, in the image's units.")
-        self._common = self.marks, self.curves, self.white, self.light
+        self.plot = Plot(self.viewer, 230, "The spectra that were used, or each band's weight.")
+        remember("always", self.materials, self.formula, self.kept, self.light)
+        self._common = [self.marks, self.curves, self.materials, self.residual, self.formula]
+        self._common += [self.kept, self.white, self.light]
         self._model = self.illuminant, self.sensitivities, self.library, self.method
         self.arrange(
             [self.layer, self.task, *self._common],
@@ -96,112 +112,96 @@ class SpectraPanel(Panel):
         self._follow_task()
 
     def compute(self) -> None:
-        layer, task = (
-            self.layer.require("Open a cube, or apply a pipeline to a mosaic."),
-            self.task.value,
-        )
+        layer = self.layer.require("Open a cube, or apply a pipeline to a mosaic.")
         placement = layer_placement(layer, band_axis=implied_band_axis(layer))
-        marks = self.marks.value
-        if task == "polarisation":
-            make: _Work = partial(_polarization, layer)
-        else:
-            make = (self._from_spectra if task in ("angle", "amounts") else self._reflectance)(
-                layer
-            )
+        marks, make = self.marks.value, self._work(layer)
 
-        def work(script: Script) -> tuple[LayerData, Any]:
-            frame, drawing = make(script)
-            frame = settle(frame, stage(script.progress, 0, 0.9))
-            if isinstance(frame, Cube):
-                made = cube_layer(frame, "", placement)
-            else:
-                made = mosaic_layer(frame, "", placement)
-                made[1]["colormap"] = "YlGnBu"
-            return prefetched([made], stage(script.progress, 0.9, 1))[0], drawing
+        def work(script: Script) -> tuple[tasks.Outcome, dict[str, LayerData]]:
+            whole, script.progress = script.progress, stage(script.progress, 0, 0.3)
+            outcome = make(script)
+            return outcome, _layers(outcome, placement, stage(whole, 0.3, 1))
 
-        def finish(made: tuple[LayerData, Any]) -> str:
-            result = put_result(self.viewer, layer, task, made[0])
-            layers = self.viewer.layers
+        def finish(made: tuple[tasks.Outcome, dict[str, LayerData]]) -> str:
+            outcome, layers = made[0], self.viewer.layers
+            *others, result = (put_result(self.viewer, layer, *each) for each in made[1].items())
+            for each in [*others, result]:
+                if each.colormap.name in outcome.colormaps.values():
+                    each.colorbar.visible = True
             top = max(map(layers.index, [result, *views_in(self.viewer).layers_of(result)]))
+            for other in others:
+                # An additive channel would mix with it, so it waits above them, out of sight.
+                other.visible = False
+                if layers.index(other) < top:
+                    layers.move(layers.index(other), top + 1)
             if marks in layers and layers.index(marks) < top:
                 layers.move(layers.index(marks), top + 1)
-            self.plot.visible = False
-            if made[1] is not None:
-                self.plot.draw(made[1])
-            return f"{describe_result(result)} {_MEANINGS[task]}"
+            self.clear_results()
+            if outcome.drawing is not None:
+                self.plot.draw(outcome.drawing)
+            return f"{describe_result(result)} {outcome.meaning}".strip()
 
         self.start("Computing", work, finish)
 
-    def _from_spectra(self, layer: Any) -> _Work:
-        path, marks = self.curves.path, self.marks.value
-        constraint = self.constraint.value if self.task.value == "amounts" else None
-        if path is None and marks is None:
+    def clear_results(self) -> None:
+        self.plot.visible = False
+
+    def _work(self, layer: Any) -> Callable[[Script], tasks.Outcome]:
+        task, path, marks = self.task.value, self.curves.path, self.marks.value
+        if task in ("pca", "mnf"):
+            return partial(tasks.components, layer, task, self.kept.value)
+        if task in ("reflectance", "relit"):
+            options = {"white": self.white.value, "method": self.method.value}
+            options |= {"sensitivities": self.sensitivities.path, "library": self.library.path}
+            options["illuminant"] = self.illuminant.value
+            light = self.light.value if task == "relit" else None
+            return partial(tasks.reflectance, layer, options, light)
+        if task == "index":
+            if not self.formula.value:
+                raise L3Error("There is no formula. Pick an index, or type one.")
+            return partial(tasks.index, layer, self.formula.value)
+        if task == "polarisation":
+            return partial(tasks.polarization, layer)
+        if task == "purest":
+            find = partial(tasks.purest_targets, layer, self.materials.value)
+        elif path is None and marks is None:
             raise L3Error("Nothing is marked. Add a Points, Shapes or Labels layer and draw on it.")
-
-        def work(script: Script) -> _Outcome:
-            cube = script.call("cube", "plugin.bands_of", layer)
-            if path is None:
-                spectra = script.call("spectra", "plugin.marked_spectra", layer, marks)
-                names = tuple(f"mark {n}" for n in range(1, len(spectra) + 1))
-            else:
-                spectra = script.call("spectra", "l3.read_spectra", path)
-                names = spectra.names
-            drawing = partial(_draw, cube, spectra, names)
-            if constraint is None:
-                return Mosaic(script.call("result", "l3.spectral.detect", cube, spectra)), drawing
-            data = script.call("result", "l3.spectral.unmix", cube, spectra, constraint=constraint)
-            return cube_from(cube, data, band_names=names), drawing
-
-        return work
-
-    def _reflectance(self, layer: Any) -> _Work:
-        files = {"sensitivities": self.sensitivities.path, "library": self.library.path}
-        options = {"white": self.white.value, "method": self.method.value}
-        old, new = self.illuminant.value, self.light.value if self.task.value == "relit" else None
-
-        def work(script: Script) -> _Outcome:
-            for name, path in files.items():
-                options[name] = path and script.call(name, "l3.read_spectra", path)
-            options["illuminant"] = read_light(script, "light", old)
-            cube = script.call("reflectance", "plugin.reflectance_of", layer, **options)
-            if new is None:
-                return cube, None
-            light = read_light(script, "new_light", new)
-            rgb = script.call("result", "l3.spectral.relight", cube, light)
-            return cube_from(cube, rgb, band_names=tuple("RGB"), linear=False, white_level=1), None
-
-        return work
+        else:
+            find = partial(tasks.given_targets, layer, marks, path)
+        if task == "angle":
+            return partial(tasks.detect, find)
+        return partial(tasks.unmix, find, self.constraint.value, self.residual.value)
 
     def _follow_task(self) -> None:
         needed = {
             "angle": [self.marks, self.curves],
-            "amounts": [self.marks, self.curves, self.constraint],
+            "amounts": [self.marks, self.curves, self.residual, self.constraint],
+            "purest": [self.materials, self.residual, self.constraint],
+            "index": [self.formula],
+            "pca": [self.kept],
+            "mnf": [self.kept],
             "reflectance": [self.white, *self._model],
             "relit": [self.white, self.light, *self._model],
             "polarisation": [],
         }[self.task.value]
         show_only(needed, [*self._common, self.constraint, *self._model])
-        self.advanced.visible = self.task.value not in ("angle", "polarisation")
+        self.advanced.visible = self.task.value in ("amounts", "purest", "reflectance", "relit")
 
 
 def _has_bands(layer: Any) -> bool:
     return layer.rgb or len(frame_axes(layer, band_axis=implied_band_axis(layer))) < layer.ndim
 
 
-def _polarization(layer: Any, script: Script) -> _Outcome:
-    cube = script.call("cube", "plugin.bands_of", layer)
-    return script.call("result", "l3.polarization", cube), None
-
-
-def _draw(
-    cube: Cube, spectra: Spectra | np.ndarray, names: tuple[str, ...], figure: Figure
-) -> None:
-    axes, nm = figure.subplots(), cube.wavelengths
-    if isinstance(spectra, Spectra):
-        nm, spectra = spectra.wavelengths, spectra.values
-    places = band_positions(axes, cube.band_names, nm, spectra.shape[1])
-    order = np.argsort(places)
-    lines = axes.plot(places[order], spectra[:, order].T, ".-")
-    axes.set_ylabel("Value")
-    if len(names) <= _MOST_IN_LEGEND:
-        axes.legend(lines, [name.replace("$", r"\$") for name in names], frameon=False)
+def _layers(
+    outcome: tasks.Outcome, placement: Placement, progress: Progress
+) -> dict[str, LayerData]:
+    layers, count = {}, len(outcome.frames)
+    for done, (role, lazy) in enumerate(outcome.frames.items()):
+        part = stage(progress, done / count, (done + 1) / count)
+        frame = settle(lazy, stage(part, 0, 0.9))
+        if isinstance(frame, Cube):
+            made = cube_layer(frame, "", placement)
+        else:
+            made = mosaic_layer(frame, "", placement)
+            made[1]["colormap"] = outcome.colormaps[role]
+        (layers[role],) = prefetched([made], stage(part, 0.9, 1))
+    return layers

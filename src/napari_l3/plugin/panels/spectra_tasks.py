@@ -1,0 +1,162 @@
+"""The work of the Spectra panel: each task is a few calls, written down as they run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from napari_l3.core.errors import L3Error
+from napari_l3.plugin.panels.camera_fields import read_light
+from napari_l3.plugin.panels.plot import band_positions
+from napari_l3.plugin.results import POLARIZATION_NOTE
+from napari_l3.plugin.run_recorder import Script
+from napari_l3.sensor.frames import Cube, Mosaic, cube_from
+from napari_l3.sensor.spectra import Spectra
+from napari_l3.sensor.true_values import has_marker, is_scaled
+from napari_l3.spectral.formulas import PRESETS
+from napari_l3.viewing.previews import settle
+
+_MOST_IN_LEGEND = 8
+"""A longer legend would cover the curves."""
+_USUAL_COMPONENTS = 3
+"""As many as a picture has colours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The `frames` by their roles, the main one last; what they mean; and any plot."""
+
+    frames: dict[str, Mosaic | Cube]
+    meaning: str
+    drawing: Callable[[Figure], None] | None = None
+    colormaps: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The spectra to look for in `cube`."""
+
+    cube: Cube
+    spectra: Spectra | np.ndarray
+    names: tuple[str, ...]
+
+    def draw(self, figure: Figure) -> None:
+        _draw(self.cube, self.spectra, self.names, "Value", figure)
+
+
+def given_targets(layer: Any, marks: Any, path: Path | None, script: Script) -> Targets:
+    cube = script.call("cube", "plugin.bands_of", layer)
+    if path is not None:
+        table = script.call("spectra", "l3.read_spectra", path)
+        return Targets(cube, table, table.names)
+    spectra = script.call("spectra", "plugin.marked_spectra", layer, marks)
+    return Targets(cube, spectra, _numbered("mark", len(spectra)))
+
+
+def purest_targets(layer: Any, count: int, script: Script) -> Targets:
+    # The search passes over the image many times, so that is computed only once.
+    cube = script.rebind("cube", settle(_true_bands(layer, script), script.progress))
+    if not isinstance(cube.data, np.ndarray):
+        raise L3Error("The image is too large to search. Choose Unmix, and mark the pure places.")
+    spectra = script.call("spectra", "l3.spectral.find_pure_spectra", cube, count)
+    return Targets(cube, spectra, _numbered("pure", count))
+
+
+def detect(find: Callable[[Script], Targets], script: Script) -> Outcome:
+    found = find(script)
+    angle = Mosaic(script.call("result", "l3.spectral.detect", found.cube, found.spectra))
+    meaning = "Values are degrees from the nearest spectrum, so bright is alike."
+    return Outcome({"angle": angle}, meaning, found.draw, {"angle": "YlGnBu"})
+
+
+def unmix(
+    find: Callable[[Script], Targets], constraint: str, residual: bool, script: Script
+) -> Outcome:
+    found, frames = find(script), dict[str, Mosaic | Cube]()
+    call = "l3.spectral.unmix", found.cube, found.spectra
+    meaning = "Each amount has a tinted layer, or with more than six a place on the band slider."
+    if residual:
+        data, rest = script.call(
+            "result, residual", *call, constraint=constraint, return_residual=True
+        )
+        frames["residual"] = Mosaic(rest)
+        meaning += " Show the residual to see what the spectra leave unexplained."
+    else:
+        data = script.call("result", *call, constraint=constraint)
+    frames["amounts"] = cube_from(found.cube, data, band_names=found.names)
+    return Outcome(frames, meaning, found.draw, {"residual": "magma"})
+
+
+def index(layer: Any, formula: str, script: Script) -> Outcome:
+    values = script.call("result", "l3.spectral.band_math", _true_bands(layer, script), formula)
+    role, meaning = formula, ""
+    if (preset := formula.upper()) in PRESETS:
+        role = preset
+        meaning = f"It is {PRESETS[preset]}, and holds its usual meaning only for reflectance."
+    return Outcome({role: Mosaic(values)}, meaning, None, {role: "viridis"})
+
+
+def components(layer: Any, method: str, count: int | None, script: Script) -> Outcome:
+    cube = _true_bands(layer, script)
+    count = count or min(_USUAL_COMPONENTS, cube.data.shape[-1])
+    found = script.call(
+        "components", "l3.spectral.principal_components", cube, count, method=method
+    )
+    scores = script.bind("result", found.scores, "components.scores")
+    names = _numbered("component", count)
+    shares = ", ".join(f"{share:.1%}" for share in found.explained[:_MOST_IN_LEGEND])
+    of = "variance" if method == "pca" else "signal over noise"
+    meaning = f"The {'first ' * (count > _MOST_IN_LEGEND)}shares of the {of} are {shares}."
+    frames: dict[str, Mosaic | Cube] = {method.upper(): cube_from(cube, scores, band_names=names)}
+    return Outcome(frames, meaning, partial(_draw, cube, found.vectors, names, "Weight"))
+
+
+def reflectance(
+    layer: Any, options: dict[str, Any], new_light: str | None, script: Script
+) -> Outcome:
+    """`options` are those of `reflectance_of`, with paths for its tables."""
+    for name in "sensitivities", "library":
+        options[name] = options[name] and script.call(name, "l3.read_spectra", options[name])
+    options["illuminant"] = read_light(script, "light", options["illuminant"])
+    cube = script.call("reflectance", "plugin.reflectance_of", layer, **options)
+    if new_light is None:
+        return Outcome({"reflectance": cube}, "White is 1.")
+    light = read_light(script, "new_light", new_light)
+    rgb = script.call("result", "l3.spectral.relight", cube, light)
+    picture = cube_from(cube, rgb, band_names=tuple("RGB"), linear=False, white_level=1)
+    return Outcome({"relit": picture}, "It is not white balanced.")
+
+
+def polarization(layer: Any, script: Script) -> Outcome:
+    cube = script.call("cube", "plugin.bands_of", layer)
+    stokes = script.call("result", "l3.polarization", cube)
+    return Outcome({"polarisation": stokes}, POLARIZATION_NOTE)
+
+
+def _true_bands(layer: Any, script: Script) -> Cube:
+    """A file's scale factors, and its marker for missing samples, must not count as values."""
+    cube = script.call("cube", "plugin.bands_of", layer)
+    stored = is_scaled(cube) or has_marker(cube)
+    return script.call("cube", "l3.reconstruct", cube) if stored else cube
+
+
+def _numbered(noun: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{noun} {number}" for number in range(1, count + 1))
+
+
+def _draw(
+    cube: Cube, spectra: Spectra | np.ndarray, names: Sequence[str], unit: str, figure: Figure
+) -> None:
+    axes, nm = figure.subplots(), cube.wavelengths
+    if isinstance(spectra, Spectra):
+        nm, spectra = spectra.wavelengths, spectra.values
+    places = band_positions(axes, cube.band_names, nm, spectra.shape[1])
+    order = np.argsort(places)
+    lines = axes.plot(places[order], spectra[:, order].T, ".-")
+    axes.set_ylabel(unit)
+    if len(names) <= _MOST_IN_LEGEND:
+        axes.legend(lines, [name.replace("$", r"\$") for name in names], frameon=False)
