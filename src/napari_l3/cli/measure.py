@@ -29,6 +29,7 @@ def measure(
     """Write each region's count, mean, SD and standard error in each band to a CSV file."""
     import napari_l3 as l3
     from napari_l3.core.atomic import check_target
+    from napari_l3.io.read_labels import read_labels
 
     if target.suffix.lower() != ".csv":
         raise L3Error(f"The table is written as CSV. End the name {target.name!r} with .csv.")
@@ -36,8 +37,7 @@ def measure(
     if written in (source.expanduser().resolve(), labels.expanduser().resolve()):
         raise L3Error(f"{target} is an input. Choose another name.")
     known = parse_noise(noise)
-    # A sidecar in the folder describes the camera's files, and not the labels.
-    frame, regions = l3.read(source, **hints), l3.read(labels, sidecar=False)
+    frame, regions = l3.read(source, **hints), read_labels(labels)
     with progress_bar(source.name) as progress:
         table = l3.measure(
             frame,

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from napari_l3.calibration.correct import correct_frame
-from napari_l3.calibration.per_band import with_arithmetic
 from napari_l3.calibration.suggest_cfa import named_mosaic, suggest_cfa
 from napari_l3.core.arrays import Array, as_image
-from napari_l3.core.errors import L3Error, warn
+from napari_l3.core.errors import warn
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.processing.camera_setup import has_setup
 from napari_l3.processing.reconstruct import reconstruct
+from napari_l3.processing.regions.as_labels import as_labels
 from napari_l3.processing.regions.measurement import Measurement
 from napari_l3.processing.regions.table import RegionTable
 from napari_l3.sensor.cfa import CFA
@@ -78,11 +78,7 @@ def measure(
     """
     progress, workers = as_progress(progress), count_workers(workers)
     check_noise(noise)
-    if isinstance(labels, Cube):
-        if labels.data.shape[-1] > 1:
-            raise L3Error("The labels have bands. Give one whole number for each pixel.")
-        labels = with_arithmetic(labels.data, labels)[..., 0]
-    labels = as_image(labels.data if isinstance(labels, Mosaic) else labels, name="label image")
+    labels = as_labels(labels, frame)
     frame = _as_frame(frame, tuple(labels.shape), cfa)
     if isinstance(frame, Mosaic):
         # References and gain maps scale the noise too, by another factor in each place.
