@@ -17,7 +17,7 @@ from napari.layers import Shapes
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_l3 import write
+from napari_l3 import simulation, write
 from napari_l3.plugin import add_frame
 from napari_l3.viewing.samples import bayer_histology
 
@@ -149,10 +149,30 @@ def take_design(viewer):
 
 
 def take_spectra(viewer):
-    panel, (raw, _) = start(viewer, "Spectra", "snapshot_4x4")
-    place = {"scale": raw.scale, "units": raw.units}
-    viewer.add_points([(120, 130)], size=14, face_color="red", name="Marks", **place)
+    panel, _ = start(viewer, "Spectra", "snapshot_4x4")
+    panel.task.value, panel.formula.value = "index", "log(660nm / 450nm)"
     press(panel, panel.run_button)
+
+
+def take_classify(viewer):
+    panel, _ = start(viewer, "Classify", "snapshot_4x4")
+    press(panel, panel.paint_button)
+    strokes = panel.strokes.value
+    lines = ((110, 110), (150, 150)), ((280, 235), (300, 300))
+    for label, ends in enumerate(lines, 1):
+        for place in np.linspace(*ends, 20):
+            strokes.paint(place, label)
+    press(panel, panel.run_button)
+
+
+def take_chart(viewer):
+    shot = simulation.capture(simulation.chart_scene(), illuminant="A", luminance=2000)
+    add_frame(viewer, shot, name="Chart (simulated)")
+    panel, _ = start(viewer, "Chart")
+    press(panel, panel.mark_button)
+    for corner in (20, 20), (20, 200), (128, 200), (128, 20):
+        panel.corners.value.add(corner)
+    settle(panel)
 
 
 def take_restore(viewer):

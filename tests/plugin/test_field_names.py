@@ -62,6 +62,7 @@ def test_each_replaced_phrase_is_still_in_a_message(messages):
         ("Give wavelengths=.", "Give 'Wavelengths'. That field is in the Open panel."),
         ("The white_level is -1.", "The White level is -1."),
         ("a.tif exists. Rename, or pass overwrite=True (--overwrite).", "a.tif exists. Rename."),
+        ("white_reference has one band.", None),
         ("There is no file run/width=5 here.", None),
         ("width=5.raw and black_level.tif and 'height=3' are odd.", None),
     ],

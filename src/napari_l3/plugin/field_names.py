@@ -93,7 +93,8 @@ _VALUE = r"""'[^']*'|"[^"]*"|\([^()]*\)|\[[^\]]*\]|-?\d+\.\d+|[\w-]+"""
 # What is part of a path or of quoted text, as in "run/width=5.raw", is the user's own.
 _BEFORE, _AFTER = r"""(?<![^\s(])""", r"(?=[.,;:?)]*(?:\s|$))"
 _OPTION = re.compile(rf"{_BEFORE}([a-z_]+)=({_VALUE})?{_AFTER}")
-_BARE = re.compile(rf"""{_BEFORE}([a-z]+_[a-z_]+){_AFTER}""")
+# Without an article, as in "white_reference has one band", it may be the name of a layer.
+_BARE = re.compile(rf"(?:(?<=[Tt]he )|(?<=its )|(?<=own )|(?<=and ))([a-z]+_[a-z_]+){_AFTER}")
 
 
 def name_fields(message: str, fields: Mapping[str, Mapping[str, str]] | None = None) -> str:

@@ -27,6 +27,7 @@ from napari_l3.plugin.panels.fields import (
     ask_to_save,
     choice,
     quality_choice,
+    remember,
 )
 from napari_l3.plugin.placement import cropped
 from napari_l3.plugin.results import APPLIED, POLARIZATION_NOTE, put_result, show_side_by_side
@@ -116,6 +117,8 @@ class ApplyPanel(Panel):
         self.encoded = CheckBox(
             text="Values are gamma-encoded", tooltip="As in a mosaic made from a JPEG or PNG photo."
         )
+        remember("never", self.encoded)
+        remember("offer", self.pipeline)  # It goes with a file or a training.
         self.apply_button = self.button("Apply", "Add the result, or update it.", self.apply)
         self.export_button = self.button("Export…", "Save the last result in full.", self._export)
         self.arrange(

@@ -129,7 +129,7 @@ class Panel(Container):
             with collecting_warnings(warnings := list[str]()):
                 action()
         except Exception as error:  # noqa: BLE001 - `explain` logs what is no user's mistake.
-            self.say(self.in_own_words(explain(error)), problem=True)
+            self.say(explain(error), problem=True)
         else:
             self._add_warnings(warnings)
 
@@ -139,7 +139,7 @@ class Panel(Container):
 
     def say(self, message: str, *, problem: bool = False) -> None:
         """Show `message`, until a layer that it names or that is chosen here goes."""
-        self.status.value = message
+        self.status.value = self.in_own_words(message) if problem else message
         self._chosen_when_said = self._chosen()
         named = (each for each in self.viewer.layers if _names(message, each.name))
         self._subjects = {*self._chosen_when_said, *(each.unique_id for each in named)} - {None}

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_l3.core.errors import L3Error
 from napari_l3.io.profile import read_profile
+from napari_l3.plugin.field_names import name_fields
 from napari_l3.plugin.mark_regions import regions_of
 from napari_l3.plugin.marks import MARKS
 from napari_l3.plugin.marks_table import band_axis_of, measured_frame
@@ -213,7 +214,7 @@ class BatchPanel(Panel):
 def _state(file: FileState) -> str:
     if file.state == folder_run.WORKING:
         return f"{file.fraction:.0%}"
-    said = file.problem or next(iter(file.warnings), "")
+    said = name_fields(file.problem or next(iter(file.warnings), ""))
     return _STATES[file.state] + f": {said}" * bool(said)
 
 

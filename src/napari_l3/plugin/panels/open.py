@@ -261,10 +261,9 @@ class OpenPanel(Panel):
         if runs != self.runs_started:
             return  # A preview that comes late must not wipe out the message of a newer run.
         if problem is not None and offered:
-            cause = self.in_own_words(problem.args[0])
-            self.say(f"{cause} Pick from 'Could be', or type the settings.", problem=True)
+            self.say(f"{problem.args[0]} Pick from 'Could be', or type the settings.", problem=True)
         elif problem is not None:
-            self.say(self.in_own_words(str(problem)), problem=True)
+            self.say(str(problem), problem=True)
         else:
             self.say(f"The pixels suggest the CFA {guess}. Name it above." if guess else "")
 
