@@ -30,6 +30,9 @@ contributions:
     - id: napari-l3.apply
       title: Apply
       python_name: napari_l3.plugin.panels.apply:ApplyPanel
+    - id: napari-l3.bands
+      title: Bands
+      python_name: napari_l3.plugin.panels.bands:BandsPanel
     - id: napari-l3.train
       title: Train
       python_name: napari_l3.plugin.panels.train:TrainPanel
@@ -101,6 +104,8 @@ contributions:
       display_name: Measure
     - command: napari-l3.batch
       display_name: Batch
+    - command: napari-l3.bands
+      display_name: Bands
     - command: napari-l3.train
       display_name: Train
     - command: napari-l3.inspect
@@ -121,6 +126,8 @@ contributions:
       - command: napari-l3.batch
     napari/file/acquire:
       - command: napari-l3.design_sensor
+    napari/layers/visualize:
+      - command: napari-l3.bands
     napari/layers/filter:
       - command: napari-l3.apply
       - command: napari-l3.train

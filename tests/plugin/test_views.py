@@ -147,7 +147,7 @@ def test_polarization_gets_its_own_layers(model):
     hue.visible = False
     assert (planes[2].colorbar.visible, caption(model)) == (
         True,
-        "Angle of polarisation, 0 to 180°",
+        "Angle: red 0°, yellow 30°, cyan 90°, blue 120°, red 180°",
     )
 
 

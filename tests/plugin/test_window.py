@@ -388,7 +388,7 @@ def test_spectra_from_points_shapes_and_labels(user, viewer, tmp_path, dyes):
     plugin.add_frame(viewer, polar)
     user.press(panel, panel.run_button)
     close(bands(viewer.layers["Image polarisation"])[0, 0], [2, 0, 2, 1, 45])
-    close(viewer.layers["Image polarisation angle"].data, 45)
+    close(viewer.layers["Image angle"].data, 45)
 
 
 def test_the_reflectance_behind_a_picture_is_that_of_the_chart(viewer):

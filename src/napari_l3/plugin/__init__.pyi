@@ -1,5 +1,7 @@
 from .add_frames import add_frame as add_frame
+from .band_views import show_bands as show_bands
 from .drawing import painted_labels as painted_labels
+from .layer_facts import set_facts as set_facts
 from .layer_frames import frame_of as frame_of
 from .layer_sources import bands_of as bands_of
 from .layer_sources import source_of as source_of

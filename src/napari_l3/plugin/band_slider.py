@@ -14,6 +14,8 @@ from napari_l3.viewing.band_choice import band_labels
 
 CAPTION_KEY = "l3_caption"
 """Among the canvas's overlays. napari's own text overlay is left to the user."""
+_LEGEND = {"position": "top_left", "size": (12, 90), "font_size": 8}
+"""Small enough for a cell of the grid, where napari puts it below the name."""
 
 
 class BandSlider:
@@ -25,7 +27,7 @@ class BandSlider:
         self._legends: weakref.WeakKeyDictionary[Any, bool] = weakref.WeakKeyDictionary()
         self._last = viewer.dims.range, viewer.dims.point
         self._busy = False
-        self.caption = TextOverlay(position="bottom_left", font_size=11)
+        self.caption = TextOverlay(position="bottom_left", font_size=9)
         viewer.canvas.overlays[CAPTION_KEY] = self.caption
         layers, dims = viewer.layers.events, viewer.dims.events
         for emitter in (layers.inserted, layers.reordered, dims.order, dims.ndisplay):
@@ -50,7 +52,8 @@ class BandSlider:
             captions = (
                 views[each][0].caption if each in views else self._name(each) for each in shown
             )
-            text = "   ".join(dict.fromkeys(filter(None, captions)))
+            parts = list(dict.fromkeys(filter(None, captions)))
+            text = "\n".join("   ".join(parts[n : n + 3]) for n in range(0, len(parts), 3))
             self.caption.text, self.caption.visible = text, bool(text)
             for layer, (view, _stack) in views.items():
                 self._show_legend(layer, view, layer in shown or self.viewer.canvas.grid.enabled)
@@ -135,4 +138,6 @@ class BandSlider:
         true = not layer.rgb or (tuple(layer.contrast_limits) == made and layer.gamma == 1)
         wanted = view.legend and on_show and true
         if wanted != self._legends.get(layer, False):
+            if layer not in self._legends:
+                layer.colorbar.update(_LEGEND)
             layer.colorbar.visible = self._legends[layer] = wanted

@@ -8,6 +8,7 @@ from napari_l3.core.progress import Progress
 from napari_l3.io.read import can_read, examine
 
 _NO_LAYERS = [(None,)]
+_AS_FRAMES = {"band_axis": "none"}
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list] | None:
@@ -26,8 +27,10 @@ def read_layers(path: str) -> list:
     viewer, guesses, questions = napari.current_viewer(), [], []
 
     def work(progress: Progress) -> list:
-        reading = examine(path)
-        layers = file_layers(path, {}, progress, frame := reading.require_frame())
+        reading, hints = examine(path), {}
+        if reading.question is not None and _holds_mosaics(path):
+            reading = examine(path, **(hints := _AS_FRAMES.copy()))
+        layers = file_layers(path, hints, progress, frame := reading.require_frame())
         questions.append(reading.question)
         if viewer is not None and isinstance(frame, Mosaic) and frame.cfa is None:
             guesses.append(suggest_cfa(frame))
@@ -51,3 +54,12 @@ def read_layers(path: str) -> list:
 
         ApplyPanel.reveal(viewer)
     return layers or _NO_LAYERS
+
+
+def _holds_mosaics(path: str) -> bool:
+    """Files that may be bands or frames are frames if their pixels show a filter pattern."""
+    from napari_l3.calibration.suggest_cfa import suggest_cfa
+    from napari_l3.sensor.frames import Mosaic
+
+    frame = examine(path, lazy=True, **_AS_FRAMES).frame
+    return isinstance(frame, Mosaic) and suggest_cfa(frame) is not None

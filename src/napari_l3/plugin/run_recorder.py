@@ -20,7 +20,10 @@ from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 
 READ_KEY = "l3_read"
-"""In a layer's metadata: the `path` and `hints` with which it was read."""
+"""In a layer's metadata: the `path` and `hints` with which it was read.
+
+It also has `corrected` once the layer's facts are no longer the file's.
+"""
 
 _ROOTS = {"l3": napari_l3, "plugin": plugin, "replace": dataclasses.replace}
 _IMPORTS = {
@@ -68,7 +71,7 @@ class Script:
     def frame(self, name: str, layer: Layer, band_axis: int | None = None) -> Mosaic | Cube:
         """The frame of `layer`. One that is still as it was opened is read from its file."""
         frame, read = frame_of(layer, band_axis=band_axis), layer.metadata.get(READ_KEY)
-        if read and origin_of(layer) and band_axis is None:
+        if read and "corrected" not in read and origin_of(layer) and band_axis is None:
             return self.note(name, frame, "l3.read", read["path"], **read["hints"])
         return self.note(name, frame, "plugin.frame_of", layer, band_axis=band_axis)
 

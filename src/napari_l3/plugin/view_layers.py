@@ -23,6 +23,8 @@ from napari_l3.viewing.pyramids import band_limits
 VIEWS_KEY = "l3_views"
 """In the metadata of a stack on its way to a viewer: the `Views` to add beside it."""
 LOOKS = "slider", "composite", "channels", "polarization"
+_HUES = "red 0°, yellow 30°, cyan 90°, blue 120°, red 180°"
+"""napari chooses the ticks of a colour bar, and leaves out 180."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +150,8 @@ def _polarization(
     captions = {
         "intensity": "Intensity, S0",
         "degree": "Degree of polarisation, 0 to 1",
-        "angle": "Angle of polarisation, 0 to 180°",
-        "hue": "Hue: angle, 0 to 180°   Saturation: degree   Brightness: intensity",
+        "angle": f"Angle: {_HUES}",
+        "hue": f"Hue: {_HUES}\nSaturation: degree   Brightness: intensity",
     }
     return [
         View(f"{color}{role}", layer, caption, legend=role != "intensity")

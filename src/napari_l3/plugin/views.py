@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.utils.events import EventEmitter
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_l3.plugin.band_slider import BandSlider
@@ -42,12 +43,13 @@ class Family:
 
 
 class ViewKeeper:
-    """There is one for each viewer. Get it from `views_in`."""
+    """`views_in` gives the one of a viewer. It emits `changed` as views come and go."""
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
         self._families: dict[Any, Family] = {}
         self._orphans: list[Any] = []
+        self.changed = EventEmitter(type_name="views")
         self.slider = BandSlider(viewer, self._views_on_show)
         viewer.layers.events.inserted.connect(self._adopt, position="last")
         viewer.layers.events.removed.connect(self._let_go, position="last")
@@ -80,6 +82,7 @@ class ViewKeeper:
                 emitter.connect(listener)
         self._put(stack, family, missing=True)
         self.uncover(stack)
+        self.changed()
         return self.layers_of(stack)
 
     def uncover(self, stack: Any, *, grid: bool = False) -> None:
@@ -97,8 +100,11 @@ class ViewKeeper:
                     other.visible = False
                     family.hidden.add(other)
             if grid and views.look == "polarization":
-                family.grid |= not self.viewer.canvas.grid.enabled
+                stacked = not self.viewer.canvas.grid.enabled
                 show_side_by_side(self.viewer, layers)
+                if stacked:
+                    family.grid = True
+                    self.viewer.fit_to_view()
         self.slider.refresh()
 
     def _put(self, stack: Any, family: Family, *, missing: bool) -> None:
@@ -109,7 +115,7 @@ class ViewKeeper:
                 if (new := old is None or old not in layers) and not missing:
                     continue
                 data, options, kind = view.layer_data
-                options = options | _placement(stack) | {"name": f"{stack.name} {view.role}"}
+                options = options | _placement(stack) | {"name": _name(stack.name, view)}
                 layer = family.layers[place] = put_layer(self.viewer, (data, options, kind), old)
                 if new and layers.index(layer) > layers.index(below) + 1:
                     layers.move(layers.index(layer), layers.index(below) + 1)
@@ -163,8 +169,8 @@ class ViewKeeper:
         self._sweep()  # The views of a stack that this one replaces still hold the names.
         family = self._families[stack := event.source]
         for view, layer in family.members():
-            if layer is not None and layer.name == f"{family.name} {view.role}":
-                layer.name = f"{stack.name} {view.role}"
+            if layer is not None and layer.name == _name(family.name, view):
+                layer.name = _name(stack.name, view)
         family.name = stack.name
 
     def _let_go(self, event: Any) -> None:
@@ -189,6 +195,7 @@ class ViewKeeper:
                 layer.visible = True
             if family.grid:
                 self.viewer.canvas.grid.enabled = False
+            self.changed()
         return layers
 
     def _sweep(self) -> None:
@@ -228,6 +235,11 @@ def _fits(origin: Origin, views: Views) -> bool:
     same_names = getattr(now, "band_names", None) == getattr(before, "band_names", None)
     same_count = now.data.shape[-1] == before.data.shape[-1]
     return same_count and (same_names or views.look != "polarization")
+
+
+def _name(stack: str, view: View) -> str:
+    """Short enough to be read over a cell of the grid."""
+    return f"{stack.removesuffix(' polarisation')} {view.role}"
 
 
 def _roles(views: Views) -> list[str]:

@@ -22,12 +22,13 @@ def write_image(path: str, data: Any, options: dict[str, Any]) -> list[str]:
     from napari_l3.core.errors import warn
     from napari_l3.io.write import write
     from napari_l3.plugin.layer_frames import frame_from
+    from napari_l3.plugin.split_bands import with_its_band
     from napari_l3.processing.export import is_turned
     from napari_l3.sensor.frames import Cube
     from napari_l3.sensor.orientation import upright, with_square_pixels
     from napari_l3.tiling.lazy import as_lazy
 
-    target, frame, dtype = Path(path), frame_from(data, options), None
+    target, frame, dtype = Path(path), with_its_band(frame_from(data, options), options), None
     if options.get("rgb") and isinstance(frame, Cube):
         if (data[0] if options.get("multiscale") else data).shape[-1] == 4:
             warn(f"{target.name} is saved without opacity. napari's own writer would keep it.")

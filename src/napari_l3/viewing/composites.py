@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_l3.core.arrays import Array
+from napari_l3.core.cast import cast
 from napari_l3.sensor.srgb import encode_srgb
 from napari_l3.sensor.stokes import degree_and_angle
 from napari_l3.tiling.cache import Cached
@@ -24,15 +25,15 @@ class Combined(Computed):
     """``function(*planes)`` of the `bands` of `stack`. With `rgb` it gives a picture."""
 
     def __init__(
-        self, stack: Array, bands: Sequence[int], function: Callable[..., np.ndarray], *, rgb: bool
+        self, stack: Array, bands: Sequence[int], function: Callable, *, rgb: bool, dtype: type
     ) -> None:
-        super().__init__((*stack.shape[1:], *(3,) * rgb), np.float32, rgb)
+        super().__init__((*stack.shape[1:], *(3,) * rgb), dtype, rgb)
         self.source, self.bands, self.function = as_computed(stack, cube=False), bands, function
 
     def read(self, index: Index, region: Region) -> np.ndarray:
         planes = {band: self.source.read((band, *index), region) for band in set(self.bands)}
         values = (planes[band].astype(np.float32) for band in self.bands)
-        return self.function(*values).astype(np.float32, copy=False)
+        return cast(self.function(*values), self.dtype)
 
 
 def band_levels(levels: Sequence[Array], band: int) -> list[Array]:
@@ -71,7 +72,7 @@ def hue_levels(levels: Sequence[Array], bands: Sequence[int], white: float) -> l
     from matplotlib import colormaps
 
     hues = colormaps[ANGLE_COLORMAP](np.arange(256))[:, :3].astype(np.float32)
-    return _combined(levels, bands[:3], partial(_hue, hues, white), rgb=True)
+    return _combined(levels, bands[:3], partial(_hue, hues, white), rgb=True, dtype=np.uint8)
 
 
 def scaled_picture(picture: Array, factor: float) -> Array:
@@ -81,9 +82,15 @@ def scaled_picture(picture: Array, factor: float) -> Array:
 
 
 def _combined(
-    levels: Sequence[Array], bands: Sequence[int], function: Callable, *, rgb: bool
+    levels: Sequence[Array],
+    bands: Sequence[int],
+    function: Callable,
+    *,
+    rgb: bool,
+    dtype: type = np.float32,
 ) -> list[Array]:
-    return [ScreenArray.of(Cached(Combined(level, bands, function, rgb=rgb))) for level in levels]
+    images = (Combined(level, bands, function, rgb=rgb, dtype=dtype) for level in levels)
+    return [ScreenArray.of(Cached(image)) for image in images]
 
 
 def _stretched(plane: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -13,6 +13,7 @@ from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
 from napari_l3.pipeline.pipeline import Pipeline
+from napari_l3.plugin.layer_facts import set_facts
 from napari_l3.plugin.layer_frames import frame_of, layer_placement, origin_of
 from napari_l3.plugin.layers import LayerData, prefetched, result_layer
 from napari_l3.plugin.marks import marked_box
@@ -35,6 +36,7 @@ from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.baseline_plan import BaselinePlan
 from napari_l3.processing.export import export
 from napari_l3.processing.plan import Plan
+from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
 
@@ -52,6 +54,7 @@ _ROLES = {
     "polarization": " polarisation",
 }
 """Each output has a layer of its own, named with this."""
+_CFA_HINT = "name the pattern"
 _COLOR_POLAR_GUESSES = "4x4", "quad-bayer"
 
 
@@ -67,7 +70,7 @@ class ApplyPanel(Panel):
         self._offered = ""
         layers = partial(LayerChoice, self.viewer)
         self.layer = layers("Mosaic", "The raw frame. A cube gets a picture.", accepts=is_input)
-        self.cfa = CfaField("name the pattern")
+        self.cfa = CfaField(_CFA_HINT)
         self.pipeline = choice(
             "Pipeline",
             {
@@ -158,13 +161,19 @@ class ApplyPanel(Panel):
     def use(self, pipeline: Pipeline, script: Script) -> None:
         """Choose a pipeline that `script` has just trained."""
         self._trained, self.pipeline.value = (pipeline, script), "trained"
-        if self.layer.value is not None and frame_of(self.layer.value).cfa is None:
+        frame = None if self.layer.value is None else frame_of(self.layer.value)
+        if isinstance(frame, Mosaic) and frame.cfa is None:
             self.cfa.text.value = str(pipeline.cfa)
         self.say(f"The trained pipeline for {pipeline.cfa} is chosen. Press Apply.")
 
     def apply(self) -> None:
         request = self.request()
         layer, baseline, role = request.layer, self.baseline.value, _ROLES[request.output]
+        if request.cfa and not layer.rgb and isinstance(frame_of(layer), Cube):
+            # Only frames have a filter pattern, so that is what the bands are.
+            CFA.parse(request.cfa)
+            set_facts(self.viewer, layer, band_axis="none")
+            self.cfa.text.value = request.cfa
         self._offered = ""  # The user has accepted it.
         placement, shape = layer_placement(layer), tuple(layer.data.shape[-2:])
 
@@ -279,7 +288,9 @@ class ApplyPanel(Panel):
         layer = self.layer.value
         frame = None if layer is None else frame_of(layer)
         self.cfa.follow(frame)
-        self.cfa.text.enabled = not isinstance(frame, Cube)
+        self.cfa.text.enabled = layer is None or not layer.rgb
+        hint = "only if its bands are raw frames" if isinstance(frame, Cube) else _CFA_HINT
+        self.cfa.text.native.lineEdit().setPlaceholderText(hint)
         self.encoded.value = frame is not None and not frame.linear
 
         self._guess, self._offered = None, ""

@@ -12,6 +12,7 @@ from napari_l3.color.band_colors import filter_passes
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.panels.fields import TextChoice, remember
 from napari_l3.plugin.run_recorder import Script
+from napari_l3.processing.restate import stale_facts
 from napari_l3.sensor.band_names import filter_letters
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
@@ -107,14 +108,7 @@ def with_cfa(
     """`frame` with the CFA that was typed, and without the facts of bands that it lacks."""
     if cfa is None or isinstance(frame, Cube) or cfa == str(frame.cfa):
         return frame
-    new, facts = CFA.parse(cfa), dict[str, Any]()
-    if frame.cfa and frame.cfa.bands != new.bands:
-        stale = "white_balance", "color_matrix", "wavelengths"
-        facts = {fact: None for fact in stale if getattr(frame, fact) is not None}
-    black = frame.black_level
-    if frame.cfa and isinstance(black, np.ndarray) and (facts or frame.cfa.period != new.period):
-        facts["black_level"] = float(black.min())
-    return script.call(name, "replace", frame, cfa=cfa, **facts)
+    return script.call(name, "replace", frame, cfa=cfa, **stale_facts(frame, CFA.parse(cfa)))
 
 
 def _colors(bands: tuple[str, ...]) -> list[QColor]:

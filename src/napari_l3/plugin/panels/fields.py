@@ -232,6 +232,15 @@ class LayerChoice(ComboBox):
 
         self._optional, self._known = optional, list[Any]()
         super().__init__(label=label, tooltip=tooltip, choices=listed)
+        viewer.layers.events.connect(self._follow_facts)
+
+    def _follow_facts(self, event: Any) -> None:
+        """Fields that were filled in from the layer must not outlast a correction of it."""
+        if event.type == "metadata":
+            before = self.value
+            self.reset_choices()
+            if self.value is before is event.sources[0]:
+                self.changed.emit(before)
 
     def reset_choices(self, *_: Any) -> None:
         before: Any = self.value if self._known else None
