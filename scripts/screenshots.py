@@ -17,9 +17,9 @@ from napari.layers import Shapes
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_l3 import simulation, write
+from napari_l3 import reconstruct, simulation, write
 from napari_l3.plugin import add_frame
-from napari_l3.viewing.samples import bayer_histology
+from napari_l3.viewing.samples import bayer_histology, snapshot_4x4
 
 SIZE = 1366, 768
 MOST_BYTES = 290_000
@@ -125,6 +125,14 @@ def take_apply(viewer):
     panel.python_fold.unfold()
     raw.visible = False
     zoom(viewer, 3.5, (200, 330))
+
+
+def take_bands(viewer):
+    panel, _ = start(viewer, "Bands")
+    add_frame(viewer, reconstruct(snapshot_4x4()), name="Section (simulated)")
+    panel.colors[0].value = 14
+    settle(panel)
+    viewer.reset_view()
 
 
 def take_train(viewer):
