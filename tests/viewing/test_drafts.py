@@ -96,6 +96,19 @@ def test_a_band_of_a_stack_is_drafted_from_levels_that_hold_it_alone(cube):
     np.testing.assert_array_equal(look(drafts, level, 1), cube[2, ..., 1])
 
 
+def test_a_step_of_one_frame_computes_the_next_ahead_until_the_last(cube, pyramid):
+    level, drafts, queue = pyramid
+    for frame in 0, 1:
+        look(drafts, level, 1, frame)
+        queue.run()
+    look(drafts, level, 1, 0)
+    look(drafts, level, 1, 1)
+    assert (drafts.exact, drafts.working) == (True, False)
+    assert queue.run()
+    np.testing.assert_array_equal(look(drafts, level, 1, 2), cube[2, ..., 1])
+    assert not queue.run()
+
+
 def test_a_view_larger_than_the_cache_is_completed(cube, pyramid, monkeypatch):
     monkeypatch.setattr(cache, "_SCREEN_CACHE", cache.Cache(0))
     level, drafts, queue = pyramid

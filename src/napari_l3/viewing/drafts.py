@@ -6,85 +6,29 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_l3.tiling.cache import Cached
 from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.grids import Piece, assemble
-from napari_l3.tiling.screen_arrays import BandPlanes, ScreenArray, slices_read_by
+from napari_l3.tiling.screen_arrays import ScreenArray, slices_read_by
 from napari_l3.viewing.buffers import Buffers
+from napari_l3.viewing.tiled_level import Cell, TiledLevel
 from napari_l3.viewing.work_queue import WorkQueue
 
-_FILE_TILE = 1024, 1024
-"""For a level that is only read. Smaller tiles would decode a file's chunks many times over."""
 _INTERIM_SHARE = 0.25
 """A coarser level is computed first if it takes at most this share of the exact one's time."""
-_OVERVIEW, _INTERIM, _EXACT = range(3)
+_OVERVIEW, _INTERIM, _EXACT, _AHEAD = range(4)
 """The order of work. Within each, the middle of the view comes first."""
-
-_Cell: TypeAlias = tuple[int, ...]
-
-
-class _Level:
-    """One level of a pyramid as tiles, and how long they have been taking.
-
-    An index counts along the layer's sliders. `picks` says where those lie in the image, of which
-    the layer may show a single band.
-    """
-
-    def __init__(self, image: Computed, picks: Sequence[int | range]) -> None:
-        self.image, self._picks = image, picks[: len(image.leading)]
-        self.seconds_per_pixel = 0.0
-        inner = image.source if isinstance(image, BandPlanes) else image
-        self._banded = inner is not image and isinstance(inner, Cached)
-        self.cached = inner if isinstance(inner, Cached) else Cached(image, _FILE_TILE)
-        self.whole: Region = slice(0, image.plane[0]), slice(0, image.plane[1])
-
-    def stand_in(self) -> "_Level | None":
-        small = self.cached.stand_in
-        return small and _Level(BandPlanes(small) if self._banded else small, self._picks)
-
-    def from_image(self, index: Index) -> Index:
-        pairs = zip(self._picks, index, strict=True)
-        return tuple(pick.index(place) for pick, place in pairs if isinstance(pick, range))
-
-    def to_image(self, index: Index) -> Index:
-        places = iter(index)
-        return tuple(
-            each[next(places)] if isinstance(each, range) else each for each in self._picks
-        )
-
-    def peek(self, index: Index, cell: _Cell) -> np.ndarray | None:
-        index = self.to_image(index)
-        tile = self.cached.peek(index[self._banded :], cell)
-        return tile[..., index[0]] if self._banded and tile is not None else tile
-
-    def compute(self, index: Index, region: Region) -> np.ndarray:
-        """A copy where it is a band, since a view would keep all the other bands in memory."""
-        start = time.perf_counter()
-        source = self.image if self._banded else self.cached
-        pixels = np.ascontiguousarray(source.read(self.to_image(index), region))
-        pace = (time.perf_counter() - start) / math.prod(pixels.shape[:2])
-        self.seconds_per_pixel = (pace + (self.seconds_per_pixel or pace)) / 2
-        return pixels
-
-    def box(self, cell: _Cell) -> Region:
-        rows, columns = self.cached.grid.box(cell)
-        return rows, columns
-
-    def area(self, pieces: Sequence[Piece]) -> int:
-        boxes = (self.box(piece.cell) for piece in pieces)
-        return sum(math.prod(span.stop - span.start for span in box) for box in boxes)
 
 
 class _Key(NamedTuple):
     """A tile, or with no `cell` a whole plane."""
 
-    level: _Level
+    level: TiledLevel
     place: Index
-    cell: _Cell | None
+    cell: Cell | None
 
 
 class Drafts:
@@ -103,7 +47,7 @@ class Drafts:
         parts = [level.part for level in levels if level.part]
         # A level whose image has other bands than the first's cannot stand in, and stays exact.
         bands = parts[0][0].band_shape
-        self._levels = [_Level(*part) for part in parts if part[0].band_shape == bands]
+        self._levels = [TiledLevel(*part) for part in parts if part[0].band_shape == bands]
         self._levels += filter(None, [self._levels[-1].stand_in()])
         self._queue, self.exact = queue, True
         self._buffers = Buffers()
@@ -152,7 +96,7 @@ class Drafts:
     @property
     def error(self) -> BaseException | None:
         """Why a part of the view could not be computed."""
-        done = (job for job in self._jobs.values() if job.done())
+        done = (job for job in self._awaited if job.done() and not job.cancelled())
         return next(filter(None, (job.exception() for job in done)), None)
 
     def _read(self, image: Computed, index: Index, region: Region) -> np.ndarray:
@@ -176,9 +120,23 @@ class Drafts:
             out[piece.in_box] = tile[piece.in_cell]
         if region == level.whole and all(tile is not None for tile in tiles):
             self._last_plane, self._overviews = out, []
+        if self.exact:
+            self._read_ahead(level, index, region, pieces)
         return out
 
-    def _at_hand(self, level: _Level, index: Index, cell: _Cell) -> np.ndarray | None:
+    def _read_ahead(
+        self, level: TiledLevel, index: Index, region: Region, pieces: list[Piece]
+    ) -> None:
+        """After a step of one frame, the next is computed while this one is drawn."""
+        steps = np.subtract(index, self._last_index or index)
+        following = tuple((index + steps).tolist())
+        if np.abs(steps).sum() == 1 and level.holds(following):
+            missing = [
+                each for each in pieces if self._at_hand(level, following, each.cell) is None
+            ]
+            self._awaited -= set(self._want_tiles(level, following, region, missing, _AHEAD))
+
+    def _at_hand(self, level: TiledLevel, index: Index, cell: Cell) -> np.ndarray | None:
         for key in _Key(level, index, cell), _Key(level, index, None):
             if key in self._jobs and _has_result(job := self._jobs[key]):
                 self._wanted.add(key)
@@ -186,7 +144,7 @@ class Drafts:
         return level.peek(index, cell)
 
     def _order(
-        self, level: _Level, index: Index, region: Region, missing: list[Piece], patience: float
+        self, level: TiledLevel, index: Index, region: Region, missing: list[Piece], patience: float
     ) -> list[Future]:
         """Queue the work for `missing`, and return what is worth waiting for."""
         top, seconds = self._levels[-1], level.seconds_per_pixel * level.area(missing)
@@ -207,7 +165,7 @@ class Drafts:
         return exact if quick else first
 
     def _want_tiles(
-        self, level: _Level, index: Index, region: Region, pieces: list[Piece], stage: int
+        self, level: TiledLevel, index: Index, region: Region, pieces: list[Piece], stage: int
     ) -> list[Future]:
         size = [span.stop - span.start for span in region]
 
@@ -239,7 +197,7 @@ class Drafts:
                 break
         self._overviews = [job for job in self._overviews if not job.done() or _has_result(job)]
 
-    def _likeness(self, level: _Level, index: Index, box: Region) -> np.ndarray:
+    def _likeness(self, level: TiledLevel, index: Index, box: Region) -> np.ndarray:
         place = self._levels.index(level)
         # The next finer level helps on zooming out, but level 0 may be a mosaic.
         finer = self._levels[place - 1 : place] if place > 1 else []
@@ -251,7 +209,7 @@ class Drafts:
             plane = np.zeros((1, 1, *level.image.band_shape), level.image.dtype)
         return _pick(plane, *_lines(box, level.image.plane, plane.shape[:2]))
 
-    def _gather(self, level: _Level, index: Index, region: Region) -> np.ndarray | None:
+    def _gather(self, level: TiledLevel, index: Index, region: Region) -> np.ndarray | None:
         pieces, tiles = level.cached.grid.pieces(region), []
         for piece in pieces:
             if (tile := self._at_hand(level, index, piece.cell)) is None:
