@@ -1,6 +1,6 @@
 """A seeded soak of the window: open, apply, split, duplicate, remove and clear, at random.
 
-python benchmarks/soak.py [--seed 0] [--steps 200]
+python benchmarks/soak.py [--seed 0] [--steps 200] [--plain]
 
 On a machine without a display, run it under ``xvfb-run -a -s "-screen 0 1366x768x24"``. It needs
 Linux. Each step is printed before it runs, so a crash shows what led to it. After every round the
@@ -9,6 +9,7 @@ a layer outlived its round.
 """
 
 import argparse
+import ctypes
 import faulthandler
 import gc
 import logging
@@ -20,6 +21,7 @@ import tempfile
 import threading
 import time
 import traceback
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -46,7 +48,7 @@ class Soak(logging.Handler):
 
     def __init__(self, folder, seed):
         super().__init__(logging.ERROR)
-        self.rng, self.faults = random.Random(seed), 0
+        self.rng, self.faults, self.widgets = random.Random(seed), 0, Counter()
         logging.getLogger("napari_l3").addHandler(self)
         sys.excepthook = lambda *caught: self.fail(caught[1])
         self.viewer = napari.Viewer()
@@ -147,25 +149,45 @@ class Soak(logging.Handler):
             sum(issubclass(type(each), kind) for each in alive)
             for kind in (Layer, (l3.Mosaic, l3.Cube))
         )
+        ctypes.CDLL(None).malloc_trim(0)  # Or memory that is free would count.
         resident = int(re.search(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+        widgets = Counter(type(each).__name__ for each in QApplication.allWidgets())
+        more, self.widgets = dict((widgets - self.widgets).most_common(12)), widgets
         print(
             f"LEFT: {resident / 1024:.0f} MiB, {layers} layers, {frames} frames, {len(alive)} "
-            f"objects, {len(QApplication.allWidgets())} widgets, {threading.active_count()} "
-            f"threads; {self.faults} faults so far",
+            f"objects, {widgets.total()} widgets, {threading.active_count()} "
+            f"threads; {self.faults} faults so far. More widgets: {more}",
             flush=True,
         )
         return layers
+
+
+class PlainSoak(Soak):
+    """The control: arrays in memory, of like shapes, which this plugin never touches."""
+
+    def add(self, *shapes):
+        for shape in shapes:
+            self.viewer.add_image(np.random.default_rng(0).random(shape, np.float32))
+
+    def open_file(self):
+        self.add(self.rng.choice([(512, 512), (12, 512, 512), (16, 512, 512)]), (512, 512, 3))
+
+    open_sample = open_large = open_file
+
+    def apply(self):
+        self.add((self.rng.choice([4, 16]), 512, 512))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--plain", action="store_true", help="napari alone, for comparison")
     options = parser.parse_args()
     faulthandler.enable()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NAPARI_L3_SETTINGS"] = f"{folder}/settings.json"
-        soak, left = Soak(folder, options.seed), 0
+        soak, left = (PlainSoak if options.plain else Soak)(folder, options.seed), 0
         for first in range(0, options.steps, ROUND_STEPS):
             soak.run_round(first)
             left = soak.take_stock()

@@ -10,9 +10,11 @@ docs/large-data.md explains the columns. Only Linux can tell blocked time from a
 import argparse
 import gc
 import os
+import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,6 +36,7 @@ from napari_l3.viewing.gigapixel import gigapixel_slide
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 EVENT_SECONDS = 0.03
 """The pace of wheel notches and of the steps of a drag."""
+COLUMNS = "whole", "ours", "slicing", "busy", "blocked", "napari", "queued"
 
 
 def thread_seconds():
@@ -65,20 +68,11 @@ class Window:
         self.slicing[:], start = 0, thread_seconds()
         action()
         QApplication.processEvents()
-        wall, busy, queued = thread_seconds() - start
-        rest = np.array([wall, busy, queued]) - self.slicing
-        blocked = max(rest[0] - rest[1] - rest[2], 0)
-        ours = self.slicing[0] + blocked
-        self.turns.append(
-            {
-                "whole": wall,
-                "ours": ours,
-                "slicing": self.slicing[0],
-                "blocked": blocked,
-                "napari": rest[1],
-                "queued": rest[2],
-            }
-        )
+        whole, _, queued = spent = thread_seconds() - start
+        rest, others, waited = spent - self.slicing
+        blocked = max(rest - others - waited, 0)
+        values = whole, self.slicing[0] + blocked, *self.slicing[:2], blocked, others, queued
+        self.turns.append(dict(zip(COLUMNS, values, strict=True)))
 
     def idle(self, seconds, until=lambda: True):
         start = time.perf_counter()
@@ -147,9 +141,7 @@ def tour(window, name):
 
 def stalls(window):
     viewer = window.viewer
-    print(
-        "longest turn, ms:  whole   ours (slicing, blocked)  napari and OpenGL  queued for a core"
-    )
+    print("longest turn, ms", *(f"{key:>8}" for key in COLUMNS))
     for name in "raw", "fast", "best":
         viewer.layers.clear()
         viewer.open_sample("napari-l3", "gigapixel_slide")
@@ -161,14 +153,13 @@ def stalls(window):
         window.idle(0.3)
         window.turns.clear()
         waits = tour(window, name)
-        worst = {key: 1000 * max(turn[key] for turn in window.turns) for key in window.turns[0]}
-        row = "{whole:6.0f} {ours:6.0f} ({slicing:7.0f}, {blocked:7.0f}) {napari:18.0f}"
-        print(f"{name:17} {row.format(**worst)} {worst['queued']:18.0f}")
+        worst = (1000 * max(turn[key] for turn in window.turns) for key in COLUMNS)
+        print(f"{name:16}", *(f"{each:8.0f}" for each in worst))
         print("  sharp after, s:", ", ".join(f"level {n}: {s:.1f}" for n, s in waits.items()))
 
 
 def play(window, name, seconds=3):
-    """Press napari's play button, with its rate set far above what it can draw."""
+    """Press napari's play button, with its rate set a little above the target."""
     viewer, drawn = window.viewer, []
 
     def note(event):
@@ -178,20 +169,21 @@ def play(window, name, seconds=3):
     window.canvas.events.draw.connect(note)
     # The slider's own `fps` is a saved preference, so the player is told directly.
     QTest.mouseClick(slider.play_button, LEFT)
-    viewer.window._qt_viewer.dims._animation_thread.set_fps(60)
+    viewer.window._qt_viewer.dims._animation_thread.set_fps(25)
     window.idle(0.3)
     drawn.clear()
     window.turns.clear()
+    workers = time.thread_time() - time.process_time()
     seconds = window.idle(seconds)
+    workers += time.process_time() - time.thread_time()
     QTest.mouseClick(slider.play_button, LEFT)
     window.canvas.events.draw.disconnect(note)
     frames = [now for before, now in pairwise(drawn) if now[0] != before[0]]
-    spent = sum(map(Counter, window.turns), Counter())
-    ours, others = (1000 * spent[key] / len(frames) for key in ("ours", "napari"))
+    spent = sum(map(Counter, window.turns), Counter(workers=workers))
+    each = (f"{key} {1000 * spent[key] / max(len(frames), 1):.0f}" for key in (*COLUMNS, "workers"))
     print(
-        f"{name:17} {len(frames) / seconds:5.1f} frames/s, "
-        f"{np.mean([exact for _, exact in frames]):4.0%} exact; a frame takes {ours:.0f} ms of "
-        f"ours and {others:.0f} ms of napari and OpenGL"
+        f"{name}: {len(frames) / seconds:.1f} frames/s, {sum(exact for _, exact in frames)} of "
+        f"{len(frames)} exact. ms a frame: {', '.join(each)}"
     )
     window.sharpen()
 
@@ -203,7 +195,7 @@ def playback(window):
     series = np.stack([scene[:, 8 * frame :][:, :1000] for frame in range(240)])
     for quality in "fast", "best":
         viewer.layers.clear()
-        l3.plugin.add_frame(viewer, slide.with_data(series), name="series")
+        l3.plugin.add_frame(viewer, replace(slide, data=series), name="series")
         window.apply(quality)
         play(window, quality)
     picture = np.asarray(viewer.layers[-1].data[0])
@@ -222,7 +214,9 @@ if __name__ == "__main__":
     thread_seconds.file = -1
     with suppress(OSError):
         thread_seconds.file = os.open("/proc/thread-self/schedstat", os.O_RDONLY)
-    window = Window()
-    for name in [options.command] if options.command else commands:
-        commands[name](window)
-    window.viewer.close()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NAPARI_L3_SETTINGS"] = f"{folder}/settings.json"
+        window = Window()
+        for name in [options.command] if options.command else commands:
+            commands[name](window)
+        window.viewer.close()
