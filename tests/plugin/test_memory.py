@@ -35,8 +35,8 @@ def stored(settings_path):
 def test_choices_come_back_and_what_was_typed_is_only_offered(model, stored):
     panel = RestorePanel(model)
     assert (panel.task.value, panel.deghost.value, panel.exposures.value) == ("HDR", False, "")
-    assert "Task: Merge exposures; Leave out what moved: no" in panel.memory.note.value
-    assert "Exposures: 1, 4" in panel.memory.note.value
+    assert "Task 'Merge exposures', Leave out what moved 'no'" in panel.memory.note.value
+    assert "Exposures '1, 4'" in panel.memory.note.value
     panel.denoiser.value = "pca"
 
     panel = RestorePanel(model)

@@ -67,3 +67,12 @@ def test_alike_spectra_are_named():
     alike = l3.Spectra(np.arange(6), [DYES[0], DYES[0] + 0.02 * DYES[1], DYES[2]], ("a", "b", "c"))
     with pytest.warns(L3Warning, match="spectra a, b are too alike"):
         l3.spectral.unmix(DYES, alike)
+
+
+def test_a_clipped_pixel_is_no_pure_spectrum(amounts):
+    cube = l3.Cube(amounts @ DYES + 10, black_level=10, white_level=50)
+    with warnings.catch_warnings(action="error"):
+        l3.spectral.find_pure_spectra(cube, 3)
+    cube.data[3, 4] = 50
+    with pytest.warns(L3Warning, match="clipped"):
+        l3.spectral.find_pure_spectra(cube, 3)

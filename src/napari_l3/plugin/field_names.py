@@ -36,6 +36,7 @@ OPEN_LABELS = {
     "binning": "Binning",
     "exposure": "Exposure",
     "no_data": "No data",
+    "valid_range": "Valid range",
     "value_scale": "Value scale",
     "value_offset": "Value offset",
     "reflectance_scale": "Reflectance scale",

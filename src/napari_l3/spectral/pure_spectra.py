@@ -58,11 +58,24 @@ def find_pure_spectra(cube: Cube | Array, count: int) -> np.ndarray:
         found.append(spectrum)
     for index in range(count - 1):
         found[index] = _furthest(pixels, found[:index] + found[index + 1 :])[0]
+    if (np.array(found) >= _ceiling(cube)).any():
+        warn(
+            "A spectrum comes from a clipped pixel, and so is no material's. Mark the pure places."
+        )
     if count < pixels.bands and len(sample := finite_rows(pixels.sample())):
         rest = np.median(_remainder(_basis(found, pixels.bands), sample))
         if distance < _NOISE_REACH * rest / np.sqrt(pixels.bands - count):
             warn(f"The last of the {count} spectra is a mixture but for noise. Ask for fewer.")
     return np.array(found)
+
+
+def _ceiling(cube: Cube | Array) -> float | np.ndarray:
+    """Where values less their black level clip: at the white level, or at the top of their type."""
+    dtype = np.dtype(getattr(cube.data if isinstance(cube, Cube) else cube, "dtype", float))
+    top = np.iinfo(dtype).max if dtype.kind in "ui" else np.inf
+    if not isinstance(cube, Cube):
+        return top
+    return (cube.white_level or top) - (0 if cube.black_level is None else cube.black_level)
 
 
 def _furthest(pixels: Pixels, others: list[np.ndarray]) -> tuple[np.ndarray, float]:

@@ -48,7 +48,10 @@ class Memory:
         )
         self.use_button.clicked.connect(self.use_again)
         self.reset_button.clicked.connect(self.reset)
-        self.box = column([self.note, row(self.use_button, self.reset_button)], labels=False)
+        buttons = row(self.use_button, self.reset_button)
+        buttons.native.layout().addStretch()  # They must not pass for the panel's own buttons.
+        self.box = column([self.note, buttons], labels=False)
+        self.box.margins = 0, 0, 0, 8
         self.box.visible = False
 
     def restore(self, fields: Iterable[Widget]) -> bool:
@@ -128,7 +131,7 @@ class Memory:
         self.show()
 
     def _spell(self, values: dict[str, Any]) -> str:
-        return "; ".join(_spell(self._fields[key], each) for key, each in values.items())
+        return ", ".join(_spell(self._fields[key], each) for key, each in values.items())
 
 
 def _when(field: Widget) -> Literal["always", "offer", "never"]:
@@ -156,7 +159,7 @@ def _set(field: Any, value: Any) -> None:
 
 def _spell(field: Widget, value: Any) -> str:
     if isinstance(value, bool):
-        return label_of(field) + ("" if value else ": no")
+        return label_of(field) + ("" if value else " 'no'")
     shown = Path(value).name if isinstance(field, FileChoice) else str(value)
     cut = shown if len(shown) <= _LONGEST_SHOWN else f"{shown[:_LONGEST_SHOWN]}…"
-    return f"{label_of(field)}: {cut}"
+    return f"{label_of(field)} '{cut}'"

@@ -75,6 +75,7 @@ _ADVANCED = {
     "binning": ("How many of that sensor's pixels, along each axis, make one.",),
     "exposure": ("In seconds. References of another exposure are scaled to it.",),
     "no_data": ("The stored value that marks a missing sample.",),
+    "valid_range": ("The lowest and the highest stored value that count as samples.",),
     "value_scale": ("A true value is the stored one times this: one number, or one a band.",),
     "value_offset": ("Added after the scale: one number, or one a band.",),
     "reflectance_scale": ("The value that stands for a reflectance of 1.",),

@@ -23,7 +23,7 @@ class PairFields:
             "Panchromatic", "A sharp image of one band, of the same size.", optional="choose"
         )
         self.short = layers(
-            "Short exposure", "Sharp and noisy, where Image is long and shaken.", optional="choose"
+            "Short frame", "Sharp and noisy, where Image is long and shaken.", optional="choose"
         )
         self.smoothing = FloatSpinBox(
             value=1.5, max=32, step=0.5, label="Smoothing", tooltip="Of the colours, in pixels."

@@ -18,6 +18,7 @@ from napari_l3.sensor.frames import Cube, Mosaic, cube_from
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.true_values import has_marker, is_scaled
 from napari_l3.spectral.formulas import PRESETS
+from napari_l3.viewing.band_choice import MOST_CHANNELS, channel_tints
 from napari_l3.viewing.previews import settle
 
 _MOST_IN_LEGEND = 8
@@ -44,8 +45,8 @@ class Targets:
     spectra: Spectra | np.ndarray
     names: tuple[str, ...]
 
-    def draw(self, figure: Figure) -> None:
-        _draw(self.cube, self.spectra, self.names, "Value", figure)
+    def drawing(self, result: Cube | None = None) -> Callable[[Figure], None]:
+        return partial(_draw, self.cube, self.spectra, self.names, "Value", result)
 
 
 def given_targets(layer: Any, marks: Any, path: Path | None, script: Script) -> Targets:
@@ -70,7 +71,7 @@ def detect(find: Callable[[Script], Targets], script: Script) -> Outcome:
     found = find(script)
     angle = Mosaic(script.call("result", "l3.spectral.detect", found.cube, found.spectra))
     meaning = "Values are degrees from the nearest spectrum, so bright is alike."
-    return Outcome({"angle": angle}, meaning, found.draw, {"angle": "YlGnBu"})
+    return Outcome({"angle": angle}, meaning, found.drawing(), {"angle": "YlGnBu"})
 
 
 def unmix(
@@ -87,8 +88,8 @@ def unmix(
         meaning += " Show the residual to see what the spectra leave unexplained."
     else:
         data = script.call("result", *call, constraint=constraint)
-    frames["amounts"] = cube_from(found.cube, data, band_names=found.names)
-    return Outcome(frames, meaning, found.draw, {"residual": "magma"})
+    frames["amounts"] = amounts = cube_from(found.cube, data, band_names=found.names)
+    return Outcome(frames, meaning, found.drawing(amounts), {"residual": "magma"})
 
 
 def index(layer: Any, formula: str, script: Script) -> Outcome:
@@ -111,8 +112,9 @@ def components(layer: Any, method: str, count: int | None, script: Script) -> Ou
     shares = ", ".join(f"{share:.1%}" for share in found.explained[:_MOST_IN_LEGEND])
     of = "variance" if method == "pca" else "signal over noise"
     meaning = f"The {'first ' * (count > _MOST_IN_LEGEND)}shares of the {of} are {shares}."
-    frames: dict[str, Mosaic | Cube] = {method.upper(): cube_from(cube, scores, band_names=names)}
-    return Outcome(frames, meaning, partial(_draw, cube, found.vectors, names, "Weight"))
+    result = cube_from(cube, scores, band_names=names)
+    drawing = partial(_draw, cube, found.vectors, names, "Weight", result)
+    return Outcome({method.upper(): result}, meaning, drawing)
 
 
 def reflectance(
@@ -149,9 +151,17 @@ def _numbered(noun: str, count: int) -> tuple[str, ...]:
 
 
 def _draw(
-    cube: Cube, spectra: Spectra | np.ndarray, names: Sequence[str], unit: str, figure: Figure
+    cube: Cube,
+    spectra: Spectra | np.ndarray,
+    names: Sequence[str],
+    unit: str,
+    result: Cube | None,
+    figure: Figure,
 ) -> None:
+    """Each curve has the tint of its band of `result`, where those are shown as channels."""
     axes, nm = figure.subplots(), cube.wavelengths
+    if result is not None and 1 < len(names) <= MOST_CHANNELS:
+        axes.set_prop_cycle(color=channel_tints(result, range(len(names))))
     if isinstance(spectra, Spectra):
         nm, spectra = spectra.wavelengths, spectra.values
     places = band_positions(axes, cube.band_names, nm, spectra.shape[1])
