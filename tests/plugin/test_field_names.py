@@ -59,7 +59,7 @@ def test_each_replaced_phrase_is_still_in_a_message(messages):
         ("So give width= and height= (--width, --height).", "So give 'Width' and 'Height'."),
         ("Cannot use width='wide'. Give 1.", "Cannot use Width 'wide'. Give 1."),
         ("MNF fails. Use method='pca'.", "MNF fails. Use Method 'Principal'."),
-        ("Give wavelengths=.", "Give 'Wavelengths'. That field is in the Open panel."),
+        ("Give wavelengths=.", "Give 'Wavelengths'. That field is in the Bands panel."),
         ("The white_level is -1.", "The White level is -1."),
         ("a.tif exists. Rename, or pass overwrite=True (--overwrite).", "a.tif exists. Rename."),
         ("white_reference has one band.", None),

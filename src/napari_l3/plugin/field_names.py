@@ -50,7 +50,9 @@ OPEN_LABELS = {
 }
 """The label of each hint in the Open panel."""
 
+_OF_A_LAYER = "cfa", "wavelengths", "band_names", "black_level", "white_level", "band_axis"
 _HOMES = {
+    "Bands": {name: OPEN_LABELS[name] for name in _OF_A_LAYER},
     "Open": OPEN_LABELS,
     "Apply": {
         "correction": "Correction",
@@ -61,7 +63,7 @@ _HOMES = {
     },
     "": {"method": "Method", "exposures": "Exposures", "sensitivities": "Sensitivities"},
 }
-"""The panel that has each field. Those of no one panel come up only where they are."""
+"""The first panel that has each field. Those of no one panel come up only where they are."""
 _LABELS = {name: label for labels in _HOMES.values() for name, label in labels.items()}
 
 PHRASES = {
