@@ -64,14 +64,12 @@ def draw(panel, *boxes):
 
 
 def take_window(viewer):
-    apply, _ = start(viewer, "Apply", "snapshot_4x4")
-    apply.output.value = "bands"
-    press(apply, apply.apply_button)
+    start(viewer, "Apply", "snapshot_4x4")
     panel, _ = start(viewer, "Measure")
-    draw(panel, (112, 122, 24), (276, 232, 20), (225, 335, 20))
+    zoom(viewer, 1.7, (115, 115))
+    draw(panel, (240, 262, 22), (170, 200, 26), (340, 170, 14))
     panel.rows.model.sort_by(1)
     panel.rows.view.scrollToTop()
-    zoom(viewer, 1.7, (105, 115))
 
 
 def take_measure(viewer):
@@ -93,7 +91,7 @@ def take_batch(viewer):
     frame, folder = bayer_histology(), Path("slides")
     folder.mkdir()
     for number in range(1, 7):
-        data = np.roll(frame.data, 40 * number, axis=1)
+        data = np.roll(frame.data, 40 * (number - 1), axis=1)
         write(folder / f"slide {number}.ome.tif", replace(frame, data=data))
     (folder / "slide 4.ome.tif").write_bytes(b"")
     viewer.open(folder / "slide 1.ome.tif", plugin="napari-l3")

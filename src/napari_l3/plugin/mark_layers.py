@@ -21,8 +21,8 @@ _PALETTE = transform_color(
     ["#00b7ff", "#ffa500", "#2ecc40", "#ff4fd8", "#e8d500", "#9d7bff", "#ff4136", "#00c9a7"]
 )
 """These show on stained tissue and dark fields, and as curves in both themes."""
-_EDGES_ACROSS, _POINTS_ACROSS = 250, 40
-"""How many fit the view side by side, so that new marks show at any zoom."""
+_EDGE_WIDTH, _POINT_SIZE = 2.5, 16
+"""In pixels of the screen, so that new marks show at any zoom."""
 _MOST_PAINTED = 1 << 28
 """A Labels layer holds a byte for each pixel."""
 
@@ -35,23 +35,17 @@ def start_drawing(viewer: Any, image: Any, kind: type, band_axis: int | None, ch
     own = (each for each in viewer.layers if type(each) is kind and _OWN_KEY in each.metadata)
     fitting = (each for each in own if each.metadata[_OWN_KEY] == plane)
     marks = chosen if isinstance(chosen, kind) and chosen.editable else next(fitting, None)
-    seen = max(viewer.canvas.size) / viewer.scene.camera.zoom / abs(placement["scale"][-1])
-    seen = min(seen, max(plane))
     if marks is None:
         options = placement | {"name": _NAMES[kind], "metadata": {_OWN_KEY: plane}}
         marks = viewer.add_layer(_new_layer(kind, plane, options))
-    if _OWN_KEY in marks.metadata and kind is not Labels:
-        marks.selected_data = set()
-        if kind is Shapes:
-            marks.current_edge_width = max(round(seen / _EDGES_ACROSS), 1)
-        elif not len(marks.data):
-            marks.current_size = max(round(seen / _POINTS_ACROSS), 1)
+        if kind is Points:
+            marks.current_size = max(round(_POINT_SIZE * _screen_pixel(viewer, marks)), 1)
     viewer.layers.selection.active = marks
     marks.visible, marks.mode = True, _MODES[kind]
     return marks
 
 
-def dress(marks: Any) -> None:
+def dress(viewer: Any, marks: Any) -> None:
     """On a layer of ours, number the marks, and give each new one a colour of its own."""
     if _OWN_KEY not in marks.metadata or isinstance(marks, Labels) or not len(marks.data):
         return
@@ -64,14 +58,21 @@ def dress(marks: Any) -> None:
         uses[color] += 1
     if len(new):
         setattr(marks, name, colors)
+        if isinstance(marks, Shapes):
+            widths = np.array(marks.edge_width, float)
+            # A line's width says what is measured, and so stays.
+            closed = new[~np.isin(np.take(marks.shape_type, new), ["line", "path"])]
+            widths[closed[widths[closed] == 1]] = _EDGE_WIDTH * _screen_pixel(viewer, marks)
+            marks.edge_width = widths.tolist()
     # napari makes the colour of a selected mark that of the next one.
     if not marks.selected_data or marks.mode.startswith("add"):
         with marks.block_update_properties():
             setattr(marks, f"current_{name}", _NEW)
-    numbers = [str(number) for number in range(1, len(colors) + 1)]
-    if len(new) or marks.text.values.tolist() != numbers:
-        marks.text.string = {"array": numbers, "default": ""}
-        marks.text.color = {"array": colors, "default": _NEW}
+    # The status bar shows these. As text on the canvas they would crash napari 0.9 in software
+    # OpenGL, at the first drawing after their layer is removed.
+    numbers = list(range(1, len(colors) + 1))
+    if list(marks.features.get("region", ())) != numbers:
+        marks.features = {"region": numbers}
 
 
 def keep_above(viewer: Any, marks: Any, image: Any) -> None:
@@ -81,13 +82,17 @@ def keep_above(viewer: Any, marks: Any, image: Any) -> None:
         layers.move(layers.index(marks), len(layers))
 
 
+def _screen_pixel(viewer: Any, marks: Any) -> float:
+    """Its size in the pixels of `marks`."""
+    return 1 / viewer.scene.camera.zoom / abs(marks.scale[-1])
+
+
 def _new_layer(kind: type, plane: list[int], options: dict[str, Any]) -> Any:
     if kind is Labels:
         if math.prod(plane) > _MOST_PAINTED:
             raise L3Error("This image is too large to paint on. Draw shapes or points.")
         return Labels(np.zeros(plane, np.uint8), **options)
-    text = {"string": {"constant": ""}, "anchor": "upper_left", "size": 11}
-    options |= {"ndim": 2, "face_color": "transparent", "opacity": 1, "text": text}
+    options |= {"ndim": 2, "face_color": "transparent", "opacity": 1}
     if kind is Shapes:
         return Shapes(edge_color=_NEW, **options)
     return Points(border_color=_NEW, border_width=0.15, **options)

@@ -32,7 +32,7 @@ from napari_l3.viewing.probe import pixel_values
 _PAUSE_MILLISECONDS = 80
 """Edits within this time are measured together, so that dragging stays smooth."""
 _MARK_EVENTS = "data", "set_data", "paint", "size", "edge_width", *PLACEMENT_EVENTS
-_COLOR_EVENTS = "edge_color", "face_color", "border_color", "colormap"
+_COLOR_EVENTS = "edge_color", "face_color", "border_color", "colormap", "mode"
 _CURE = "Open an image, or try File > Open Sample."
 
 
@@ -252,7 +252,7 @@ class MeasurePanel(Panel):
         self._marks_watch.follow(marks)
         self.series.visible = layer is not None and band_axis_of(layer) is not None
         if marks is not None:
-            dress(marks)
+            dress(self.viewer, marks)
             if layer is not None and "image" in edits:
                 keep_above(self.viewer, marks, layer)
         recolored = "colors" in edits

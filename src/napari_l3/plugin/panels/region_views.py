@@ -121,9 +121,9 @@ def describe_answer(answer: Answer) -> str:
     """What the table and the plot leave out, and what is wrong with any region."""
     table, (regions, index) = answer.shown, (answer.request.regions, answer.request.index)
     if table is None:
-        return "" if answer.unasked else "The marks cover so much that they wait for Measure."
+        return "" if answer.unasked else "These marks are large, and take long. Press Measure."
     if not len(table.labels):
-        return "Draw on the image to measure a region."
+        return "Mark a region with one of the tools above."
     sentences = []
     if index:
         sentences.append(f"The table is of frame {', '.join(map(str, index))}.")

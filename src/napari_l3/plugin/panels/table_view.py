@@ -55,6 +55,7 @@ class TableView(Container):
     def show_row(self, row: int) -> None:
         """Scroll to the place where `row` has been sorted."""
         place = int(np.flatnonzero(self.model.order == row)[0])
+        self.view.doItemsLayout()
         self.view.scrollTo(self.model.index(place, 0), QTableView.ScrollHint.PositionAtTop)
 
     def rows(self) -> list[list[str]]:
