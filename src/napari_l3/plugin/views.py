@@ -15,6 +15,7 @@ from napari_l3.plugin.band_slider import BandSlider
 from napari_l3.plugin.layer_frames import Origin, levels_of, origin_of, stack_origin
 from napari_l3.plugin.layers import put_layer
 from napari_l3.plugin.placement import PLACEMENT_OPTIONS, select_axes
+from napari_l3.plugin.removal_guard import guard_removals
 from napari_l3.plugin.view_layers import VIEWS_KEY, View, Views, make_views
 
 _keepers: weakref.WeakKeyDictionary[Any, "ViewKeeper"] = weakref.WeakKeyDictionary()
@@ -24,6 +25,7 @@ def views_in(viewer: Any) -> "ViewKeeper":
     """From now on, a stack that is added to `viewer` with `VIEWS_KEY` gets its views."""
     viewer = getattr(viewer, "__wrapped__", viewer)
     if viewer not in _keepers:
+        guard_removals(viewer)
         _keepers[viewer] = ViewKeeper(viewer)
     return _keepers[viewer]
 

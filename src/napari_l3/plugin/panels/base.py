@@ -29,6 +29,7 @@ from napari_l3.plugin.panels.fields import (
 )
 from napari_l3.plugin.panels.memory import Memory
 from napari_l3.plugin.panels.tabs import join_tabs
+from napari_l3.plugin.removal_guard import guard_removals
 from napari_l3.plugin.run_recorder import Script
 
 T = TypeVar("T")
@@ -50,6 +51,7 @@ class Panel(Container):
         super().__init__(labels=False)
         # napari's proxy would wrap each layer, which then equals no other.
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_removals(self.viewer)
         self.script: Script | None = None
         self._jobs: dict[str, tuple[Job, Callable[[Any], None]]] = {}
         self._next_glance: Callable[[], None] | None = None
