@@ -68,11 +68,10 @@ def dress(viewer: Any, marks: Any) -> None:
     if not marks.selected_data or marks.mode.startswith("add"):
         with marks.block_update_properties():
             setattr(marks, f"current_{name}", _NEW)
-    # The status bar shows these. As text on the canvas they would crash napari 0.9 in software
-    # OpenGL, at the first drawing after their layer is removed.
-    numbers = list(range(1, len(colors) + 1))
-    if list(marks.features.get("region", ())) != numbers:
-        marks.features = {"region": numbers}
+    numbers = [str(number) for number in range(1, len(colors) + 1)]
+    if len(new) or marks.text.values.tolist() != numbers:
+        marks.text.string = {"array": numbers, "default": ""}
+        marks.text.color = {"array": colors, "default": _NEW}
 
 
 def keep_above(viewer: Any, marks: Any, image: Any) -> None:
@@ -92,7 +91,8 @@ def _new_layer(kind: type, plane: list[int], options: dict[str, Any]) -> Any:
         if math.prod(plane) > _MOST_PAINTED:
             raise L3Error("This image is too large to paint on. Draw shapes or points.")
         return Labels(np.zeros(plane, np.uint8), **options)
-    options |= {"ndim": 2, "face_color": "transparent", "opacity": 1}
+    text = {"string": {"constant": ""}, "anchor": "upper_left", "size": 12}
+    options |= {"ndim": 2, "face_color": "transparent", "opacity": 1, "text": text}
     if kind is Shapes:
         return Shapes(edge_color=_NEW, **options)
     return Points(border_color=_NEW, border_width=0.15, **options)

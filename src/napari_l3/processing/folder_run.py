@@ -95,13 +95,17 @@ class FolderRun:
                 if problem is not None:
                     self.files[source].problem, self.files[source].state = problem, FAILED
         finally:
-            for file in self.files.values():
-                if file.state in (WAITING, WORKING):
-                    file.state = CANCELLED
+            self.give_up()
         if tables:
             path = self._free_table_path()
             write_tables(path, tables, overwrite=self.overwrite)
             self.table_path = path
+
+    def give_up(self) -> None:
+        """Mark what is unfinished as cancelled, which the work itself may notice only later."""
+        for file in self.files.values():
+            if file.state in (WAITING, WORKING):
+                file.state = CANCELLED
 
     def _sources(self) -> list[Path]:
         if not self.folder.is_dir():

@@ -151,6 +151,8 @@ class BatchPanel(Panel):
         running = self.busy
         super().cancel()
         if running and self.run is not None:
+            self.run.give_up()
+            self._show_files()
             lost = "" if self.run.regions is None else " No table was written."
             self.say(f"Cancelled. The finished results stay in {self.run.results}.{lost}")
 
@@ -185,7 +187,7 @@ class BatchPanel(Panel):
     def _show_files(self) -> None:
         files = [] if self.run is None else list(self.run.files.values())
         states = [file.state for file in files]
-        if not self.busy and not {folder_run.WAITING, folder_run.WORKING} & set(states):
+        if not self.busy and folder_run.WORKING not in states:
             self._refresher.stop()
         error = np.divide(get_theme(self.viewer.theme).error.as_rgb_tuple()[:3], 255)
         self.files.fill(
