@@ -27,7 +27,7 @@ _MOST_PAINTED = 1 << 28
 """A Labels layer holds a byte for each pixel."""
 
 
-def start_drawing(viewer: Any, image: Any, kind: type, band_axis: int | None, chosen: Any) -> Any:
+def start_drawing(viewer: Any, image: Any, kind: Any, band_axis: int | None, chosen: Any) -> Any:
     """Select the drawing tool on `chosen`, or else on a layer of that `kind` over `image`."""
     axes = frame_axes(image, band_axis=band_axis)[-2:]
     plane = [int(image.level_shapes[0][axis]) for axis in axes]

@@ -58,7 +58,7 @@ def regions_of(layer: Any, marks: Any, band_axis: int | None = None) -> Regions:
     ]
 
 
-def mark_names(marks: Any, labels: Sequence[int]) -> list[str]:
+def mark_names(marks: Any, labels: np.ndarray) -> list[str]:
     noun = next(noun for kind, noun in _NOUNS.items() if isinstance(marks, kind))
     return [f"{noun} {label}" for label in labels]
 

@@ -140,8 +140,9 @@ class RegionMeter:
         shape = *(self.image.leading if whole else ()), len(rows), len(self.bands)
         columns = {name: np.full(shape, 0 if name in COUNTS else np.nan) for name in COLUMNS}
         for number, found in enumerate(rows):
-            for name in COLUMNS if found else ():
-                columns[name][..., number, :] = getattr(found[0], name)[..., found[1], :]
+            if found is not None:
+                for name in COLUMNS:
+                    columns[name][..., number, :] = getattr(found[0], name)[..., found[1], :]
         axes = self._empty.axes if whole else ()
         return RegionTable(np.arange(1, len(rows) + 1), self.bands, axes, **columns)
 

@@ -73,7 +73,7 @@ def by_profile(profile: str, output: str) -> Planner:
     picture = output == "srgb"
 
     def plan(script: Script, frame: Mosaic | Cube) -> Plan:
-        noise = "auto" if picture else None
+        noise: Any = "auto" if picture else None
         made = make_plan(
             frame, output=output, noise=noise, calibrate=True, progress=script.progress
         )

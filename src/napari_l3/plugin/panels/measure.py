@@ -124,7 +124,8 @@ class MeasurePanel(Panel):
             texts.append(table_text(answer.whole))
             return f"Copied {answer.whole.mean.size} rows."
 
-        self._finish("Copying", work, lambda: QApplication.clipboard().setText(texts[0]))
+        if (clipboard := QApplication.clipboard()) is not None:
+            self._finish("Copying", work, lambda: clipboard.setText(texts[0]))
 
     def save_csv(self, path: Path) -> None:
         """Write the table of all frames, over any file at `path`."""
@@ -199,7 +200,7 @@ class MeasurePanel(Panel):
             return made[1]
 
         self.start(doing, run, finish)
-        self._answered, self._completing = request, False
+        self._answered, self._completing, self.measure_button.text = request, False, "Measure"
 
     def _noting(self) -> Callable[[Script, Answer], object]:
         given, series = (self.layer.value, self.marks.value), self.series.value
@@ -288,7 +289,8 @@ class MeasurePanel(Panel):
             self._completing = False
             self.cancel()
             self.say("")
-        self._request = old if same and old.index == index else Request(subject, regions, index)
+        kept = same and old is not None and old.index == index
+        self._request = old if kept else Request(subject, regions, index)
         return self._request
 
     def _look(self) -> None:

@@ -1,7 +1,6 @@
 """The table and the plot of the Measure panel."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -92,7 +91,7 @@ class RegionPlot(Plot):
     ) -> None:
         """One band along the axis of time, at the place `index` on any others."""
         axis, label, step = series_axis(meter)
-        along = (*index[:axis], slice(None), *index[axis + 1 :], slice(None), band)
+        along: Any = (*index[:axis], slice(None), *index[axis + 1 :], slice(None), band)
         mean, bars = table.mean[along].T, getattr(table, spread)[along].T
 
         def drawing(figure: Figure) -> None:
@@ -161,7 +160,7 @@ def _axes(figure: Figure, meter: RegionMeter, spread: str | None) -> Any:
 
 
 def _curves(
-    axes: Any, x: np.ndarray, means: Any, bars: Any, labels: Sequence[int], colors: np.ndarray
+    axes: Any, x: np.ndarray, means: Any, bars: Any, labels: np.ndarray, colors: np.ndarray
 ) -> None:
     uses = Counter[tuple]()
     for mean, bar, label, color in zip(means[:MOST_CURVES], bars, labels, colors, strict=False):

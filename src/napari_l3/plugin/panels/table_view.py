@@ -19,15 +19,14 @@ class TableView(Container):
     def __init__(self, headings: dict[str, str], height: int, fitted: Sequence[int]) -> None:
         """`headings` has each column's tooltip. The `fitted` ones are as wide as their text."""
         super().__init__(visible=False)
-        self.view, self.model = QTableView(), _Model(headings)
-        self.model.setParent(self.view)
+        self.view: Any = QTableView()
+        self.model = _Model(headings, self.view)
         self.view.setModel(self.model)
         self.view.setFixedHeight(height)
         self.view.setWordWrap(False)
         self.view.setStyleSheet("QHeaderView::section {padding: 2px}")
-        rows, columns = self.view.verticalHeader(), self.view.horizontalHeader()
-        assert rows is not None
-        assert columns is not None
+        rows: Any = self.view.verticalHeader()
+        columns: Any = self.view.horizontalHeader()
         rows.hide()
         rows.setMinimumSectionSize(_ROW_HEIGHT)
         rows.setDefaultSectionSize(_ROW_HEIGHT)
@@ -60,8 +59,8 @@ class TableView(Container):
 
     def rows(self) -> list[list[str]]:
         """The cells, as they are on show."""
-        columns = range(len(self.model.headings))
-        return [[self.model.text(row, column) for column in columns] for row in self.model.order]
+        order, columns = self.model.order.tolist(), range(len(self.model.headings))
+        return [[self.model.text(row, column) for column in columns] for row in order]
 
     def _copy(self) -> None:
         rows: dict[int, list[str]] = {}
@@ -72,8 +71,8 @@ class TableView(Container):
 
 
 class _Model(QAbstractTableModel):
-    def __init__(self, headings: dict[str, str]) -> None:
-        super().__init__()
+    def __init__(self, headings: dict[str, str], view: Any) -> None:
+        super().__init__(view)
         self.headings, self.order = list(headings.items()), np.arange(0)
         self.keys: Sequence[np.ndarray] = [self.order] * len(headings)
         self.text: Callable[[int, int], str] = lambda row, column: ""

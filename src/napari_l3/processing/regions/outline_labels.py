@@ -95,7 +95,7 @@ class OutlineLabels(SparseLabels):
         corner, end = np.array([(span.start, span.stop) for span in region]).T
         labels = np.zeros(end - corner, self.dtype)
         lows, highs = np.maximum(self.boxes[:, :2], corner), np.minimum(self.boxes[:, 2:], end)
-        for number in np.flatnonzero((lows < highs).all(axis=1)):
+        for number in np.flatnonzero((lows < highs).all(axis=1)).tolist():
             low, high = lows[number], highs[number]
             part = labels[tuple(map(slice, low - corner, high - corner))]
             part[self.outlines[number].mask(*low, *high)] = number + 1
