@@ -32,7 +32,8 @@ class Pixels:
         cube = given if isinstance(given, Cube) else None
         data: Array = given if cube is None else cube.data
         data = data if hasattr(data, "shape") else as_image([[data]], name="spectra")[0, 0]
-        self.shape, self.wavelengths = tuple(data.shape), cube and cube.wavelengths
+        self.shape = tuple(data.shape)
+        self.wavelengths = None if cube is None else cube.wavelengths
         if len(self.shape) in (1, 2):
             data = (data if is_dask(data) else np.asanyarray(data)).reshape(1, -1, self.shape[-1])
         self._image = as_image(data, cube=True, name="spectra")
