@@ -51,11 +51,14 @@ def test_a_folder_of_mosaics_is_a_series_and_apply_keeps_up(user, viewer, photo,
     (panel,) = viewer.window.dock_widgets.values()
     assert isinstance(panel, ApplyPanel)
     assert (raw.axis_labels[0], "GRBG" in user.wait(panel)) == ("t", True)
-    plugin.set_facts(viewer, raw, band_axis=0)
+    plugin.set_facts(viewer, raw, band_axis=0, wavelengths="500:10:540")
+    panel.cfa.text.value = "GRBG"
+    user.press(panel, panel.apply_button, "needs no CFA")
+    plugin.set_facts(viewer, raw, wavelengths=None)
     assert (panel.cfa.value, panel.cfa.text.enabled) == (None, True)
 
     panel.cfa.text.value = "GRBG"
-    user.press(panel, panel.apply_button)
+    user.press(panel, panel.apply_button, "now count as frames")
     picture = viewer.layers[-1]
     panel.output.value, panel.mixing.value = "bands", "none"
     user.press(panel, panel.apply_button, "No noise is removed")

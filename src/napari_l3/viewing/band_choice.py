@@ -50,8 +50,8 @@ def band_labels(cube: Cube) -> list[str]:
 def band_numbers(cube: Cube, bands: Sequence[int | str]) -> tuple[int, ...]:
     """The places of `bands`, each of which is a place, a name or one of `band_labels`."""
     labels = band_labels(cube)
-    known: dict[int | str, int] = {}
-    for names in (range(len(labels)), labels, cube.band_names or ()):
+    known: dict[int | str, int] = {place: place for place in range(len(labels))}
+    for names in (labels, cube.band_names or ()):
         known |= {name: place for place, name in enumerate(names)}
     if unknown := [band for band in bands if band not in known]:
         raise L3Error(

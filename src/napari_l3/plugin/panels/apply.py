@@ -33,6 +33,7 @@ from napari_l3.plugin.panels.fields import (
 from napari_l3.plugin.placement import cropped
 from napari_l3.plugin.results import APPLIED, POLARIZATION_NOTE, put_result, show_side_by_side
 from napari_l3.plugin.run_recorder import Script
+from napari_l3.plugin.views import views_in
 from napari_l3.processing.baseline_plan import BaselinePlan
 from napari_l3.processing.export import export
 from napari_l3.processing.plan import Plan
@@ -169,11 +170,7 @@ class ApplyPanel(Panel):
     def apply(self) -> None:
         request = self.request()
         layer, baseline, role = request.layer, self.baseline.value, _ROLES[request.output]
-        if request.cfa and not layer.rgb and isinstance(frame_of(layer), Cube):
-            # Only frames have a filter pattern, so that is what the bands are.
-            CFA.parse(request.cfa)
-            set_facts(self.viewer, layer, band_axis="none")
-            self.cfa.text.value = request.cfa
+        turned = self._take_for_frames(layer, request.cfa)
         self._offered = ""  # The user has accepted it.
         placement, shape = layer_placement(layer), tuple(layer.data.shape[-2:])
 
@@ -193,9 +190,12 @@ class ApplyPanel(Panel):
             if plain:
                 beside = put_result(self.viewer, layer, f"bilinear{role}", plain[0])
                 show_side_by_side(self.viewer, [result, beside])
+                views_in(self.viewer).uncover(result)
             self._last = plan, script, result.name
             quantity = plan.output == "bands" and plan.metadata.get(QUANTITY)
             made_text = f"Made {result.name}{f': {quantity}' if quantity else ''}."
+            if turned:
+                made_text += f" The bands of {layer.name} now count as frames."
             if plan.output == "polarization":
                 made_text += f" {POLARIZATION_NOTE}"
             return f"{made_text} {_describe_noise(plan.pipeline)}".strip()
@@ -216,6 +216,20 @@ class ApplyPanel(Panel):
             script.note("", None, "l3.write", path, plan, **options)
 
         self.start(f"Writing {path.name}", work, lambda _: f"Wrote {path}.")
+
+    def _take_for_frames(self, layer: Any, cfa: str | None) -> bool:
+        """Only frames have a filter pattern, so a cube that is given one is a series of them."""
+        if not cfa or layer.rgb or not isinstance(cube := frame_of(layer), Cube):
+            return False
+        if cube.wavelengths is not None:
+            raise L3Error(
+                f"{layer.name} has bands with wavelengths, so it needs no CFA. Clear CFA, or if "
+                "they are raw frames, set Band axis to None in the Bands panel."
+            )
+        CFA.parse(cfa)
+        set_facts(self.viewer, layer, band_axis="none")
+        self.cfa.text.value = cfa
+        return True
 
     def _export(self) -> None:
         if path := ask_to_save(self, "Export", self._require_last()[2], _FORMATS):
