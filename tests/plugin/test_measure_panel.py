@@ -114,8 +114,10 @@ def test_a_plain_stack_as_spectra_and_over_time(user, viewer, tmp_path, monkeypa
     user.wait(inspect)
     np.testing.assert_allclose(inspect.values, stack[:, 10, 15])
     user.press(inspect, inspect.classes_button, "No pipeline")
+    viewer.canvas.grid.enabled = True
     panel = user.panel("Measure")
     user.wait(panel)
+    assert not viewer.canvas.grid.enabled
     hover(viewer, (24, 50))
     user.wait(panel)
     np.testing.assert_allclose(panel.plot.cursor.get_ydata(), stack[:, 12, 25])

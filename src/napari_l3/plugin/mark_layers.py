@@ -40,6 +40,9 @@ def start_drawing(viewer: Any, image: Any, kind: Any, band_axis: int | None, cho
         marks = viewer.add_layer(_new_layer(kind, plane, options))
         if kind is Points:
             marks.current_size = max(round(_POINT_SIZE * _screen_pixel(viewer, marks)), 1)
+    if viewer.canvas.grid.enabled:  # The marks would lie alone in a cell of their own.
+        viewer.canvas.grid.enabled = False
+        viewer.reset_view()
     viewer.layers.selection.active = marks
     marks.visible, marks.mode = True, _MODES[kind]
     return marks
