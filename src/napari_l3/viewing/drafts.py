@@ -236,5 +236,7 @@ def _bounds(lines: list[np.ndarray]) -> Region:
 
 
 def _pick(pixels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    part = pixels[_bounds([rows, columns])]
-    return part.take(columns - columns[0], axis=1).take(rows - rows[0], axis=0)
+    """Columns are the slow way to pick, so they are taken from as few rows as can be."""
+    needed, places = np.unique(rows, return_inverse=True)
+    part = pixels[needed, columns[0] : columns[-1] + 1]
+    return part.take(columns - columns[0], axis=1).take(places, axis=0)
