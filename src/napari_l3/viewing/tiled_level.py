@@ -34,8 +34,9 @@ class TiledLevel:
         self.whole: Region = slice(0, image.plane[0]), slice(0, image.plane[1])
 
     def stand_in(self) -> "TiledLevel | None":
-        small = self.cached.stand_in
-        return small and TiledLevel(BandPlanes(small) if self._banded else small, self._picks)
+        if (small := self.cached.stand_in) is None:
+            return None
+        return TiledLevel(BandPlanes(small) if self._banded else small, self._picks)
 
     def holds(self, index: Index) -> bool:
         counts = (len(pick) for pick in self._picks if isinstance(pick, range))
