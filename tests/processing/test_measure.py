@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scenes import spectral
-from scipy import ndimage
+from scipy import ndimage, stats
 
 import napari_l3 as l3
 from napari_l3.cli import main
@@ -116,6 +116,33 @@ def test_a_result_knows_its_mosaic_after_export_and_scaling(photo, tmp_path):
     assert np.median(scaled.standard_error / errors) == pytest.approx(1e-3, rel=0.2)
     with pytest.warns(UserWarning, match="cropped"):
         l3.measure(cube.with_data(cube.data[1:]), labels[1:])
+
+
+@pytest.mark.usefixtures("small_tiles")
+def test_polarisation_angles_are_averaged_on_a_circle(rng):
+    labels = np.repeat([1, 2, 3], 20)[:, None] * np.ones(50, int)
+    true = np.radians(np.choose(labels - 1, [179, 60, 2]) + rng.normal(0, 5, (2, 60, 50)))
+    behind = 50 + 30 * np.cos(2 * (true[..., None] - np.radians([0, 45, 90, 135])))
+    cube = l3.polarization(l3.Cube(behind, ["0", "45", "90", "135"]))
+    cube.data[1, 3, 4] = np.nan
+    table = l3.measure(cube, labels)
+    for frame, row in np.ndindex(2, 3):
+        values = cube.data[frame, labels == row + 1].astype(float)
+        values = values[np.isfinite(values[:, 0])]
+        angles, count, at = values[:, 4], len(values), (frame, row, 4)
+        sd = stats.circstd(angles, high=180) * (count / (count - 1)) ** 0.5
+        np.testing.assert_allclose(table.mean[at], stats.circmean(angles, high=180))
+        np.testing.assert_allclose(table.sd[at], sd)
+        np.testing.assert_allclose(table.standard_error[at], sd / count**0.5, rtol=0.01)
+        np.testing.assert_allclose(table.mean[frame, row, :4], values[:, :4].mean(axis=0))
+
+
+def test_an_angle_saved_alone_in_other_units():
+    stored, labels = np.array([[1790, 30, 0, 900, 70]])[..., None], [[1, 1, 2, 2, 3]]
+    table = l3.measure(l3.Cube(stored, ["G angle"], value_scale=0.1), labels)
+    np.testing.assert_allclose(table.mean[:, 0], [1, np.nan, 7])
+    np.testing.assert_allclose(table.standard_error[:, 0], [2, np.nan, np.nan], rtol=0.01)
+    assert l3.measure(l3.Cube(stored, ["view angle"]), labels).mean[0, 0] == 910
 
 
 def test_only_tiles_with_labels_are_read():

@@ -13,6 +13,7 @@ from napari_l3.processing.region_meter import RegionMeter
 from napari_l3.processing.regions.table import RegionTable
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.mosaic_record import find_mosaic_record
+from napari_l3.sensor.stokes import angle_bands
 from napari_l3.sensor.true_values import is_scaled
 
 _NOT_BANDS = "t", "time", "frame", "z"
@@ -104,6 +105,6 @@ def describe_values(meter: RegionMeter, *, picture: bool) -> str:
             f"This looks like a {meter.suggested_cfa} mosaic, whose bands are mixed here. "
             "Name its CFA in Apply, and measure the result."
         )
-    if any(name.split()[-1:] == ["angle"] for name in meter.bands):
-        sentences.append("A mean of angles on both sides of 0° and 180° is meaningless.")
+    if angle_bands(meter.bands):
+        sentences.append("Angles are averaged on a circle, where 180° is 0°.")
     return " ".join(sentences)

@@ -61,11 +61,14 @@ def measure(
     RegionTable
         It has `labels`, rising, and the arrays `count`, `mean`, `sd`, `standard_error`, `clipped`
         and `missing`, each ``(..., region, band)``. Values are less the black level, with the
-        frame's scale factors applied. `to_csv` saves it.
+        frame's scale factors applied. `to_csv` saves it. An angle from `polarization` gets
+        circular statistics with a period of 180 degrees.
 
     References
     ----------
     Chan, Golub and LeVeque (1983). Algorithms for computing the sample variance.
+
+    Fisher (1993). Statistical Analysis of Circular Data.
 
     Examples
     --------

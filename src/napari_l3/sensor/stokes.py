@@ -1,5 +1,6 @@
 """Linear polarisation from the bands behind four polarisers."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,6 +42,13 @@ def stokes_bands(names: Sequence[str] | None) -> dict[str, tuple[int, ...]]:
         if set(wanted) <= set(names):
             found[color] = tuple(map(names.index, wanted))
     return found
+
+
+def angle_bands(names: Sequence[str] | None) -> list[int]:
+    """Where `names` has angles of polarisation: beside their Stokes values, or saved alone."""
+    if names and len(names) == 1 and re.fullmatch("([A-Z] )?angle", names[0]):
+        return [0]
+    return [bands[-1] for bands in stokes_bands(names).values()]
 
 
 def _colors(bands: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress
 from napari_l3.processing.error_bars import warn_of_extreme_units
+from napari_l3.processing.regions.angles import angle_statistics, angle_sums
 from napari_l3.processing.regions.labels import LabelTile, labelled_tiles, read_label_tile
 from napari_l3.processing.regions.sampling import Sampling
 from napari_l3.processing.regions.sums import (
@@ -21,6 +22,7 @@ from napari_l3.processing.regions.sums import (
 from napari_l3.processing.regions.table import COUNTS, RegionTable
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.mosaic_record import MosaicRecord
+from napari_l3.sensor.stokes import angle_bands
 from napari_l3.sensor.true_values import scale_and_offset
 from napari_l3.tiling.computed import Computed, Index
 from napari_l3.tiling.regions import as_computed, fit_chunk
@@ -55,6 +57,7 @@ class Measurement:
         if names is None and frame.wavelengths is not None:
             names = tuple(f"{nm:g} nm" for nm in frame.wavelengths)
         self.bands: tuple[str, ...] = names or tuple(map(str, range(image.shape[-1])))
+        self.angles = angle_bands(names) if image.cube else []
 
     def tiles(self, progress: Progress) -> Iterator[tuple[Index, LabelTile]]:
         rim = self.sampling.label_rim if self.sampling else 0
@@ -82,6 +85,10 @@ class Measurement:
             terms = self.sampling.tile_terms(tile, index, stored)
         elif self.errors:
             terms = {"variance": region_totals(tile, self.errors.read(index, tile.region) ** 2)}
+        if self.angles:
+            scale, offset = scale_and_offset(self.frame)
+            degrees = self.levels.signal(stored[own], (0, 0)) * scale + offset
+            terms |= angle_sums(tile, degrees[..., self.angles])
         return index, tile.labels, tile_sums(self.levels, tile, stored[own]), terms
 
     def table(self, results: list[tuple[Index, np.ndarray, Sums, Sums]]) -> RegionTable:
@@ -112,8 +119,18 @@ class Measurement:
         columns = {name: sums[name].astype(np.int64) for name in COUNTS}
         columns |= {"mean": mean * scale + offset, "sd": sd * abs(scale)}
         columns["standard_error"] = np.sqrt(variance) * abs(scale)
+        if self.angles:
+            self._put_angles(columns, terms)
         shaped = {name: each.reshape(*leading, len(labels), -1) for name, each in columns.items()}
         return RegionTable(labels, self.bands, axes, **shaped)
+
+    def _put_angles(self, columns: Sums, terms: Sums) -> None:
+        count = columns["count"][:, self.angles]
+        mean, sd, spread = angle_statistics(terms, count)
+        columns["mean"][:, self.angles], columns["sd"][:, self.angles] = mean, sd
+        if not self.errors:
+            variance = self._plain_variance(count, spread, terms)
+            columns["standard_error"][:, self.angles] = np.sqrt(variance)
 
     def _plain_variance(self, count: np.ndarray, sd: np.ndarray, terms: Sums) -> np.ndarray:
         """The squared error of a mean whose samples cannot be found among the pixels."""
@@ -123,7 +140,7 @@ class Measurement:
             area = pattern.size / np.bincount(pattern.ravel()).min()
             independent = np.maximum(pixels / min(_SAMPLES_SHARED * area, area**2), 1)
             sd = np.where(independent > 1, sd, np.nan)
-        return (terms["variance"] / pixels if terms else sd**2) / independent
+        return (terms["variance"] / pixels if self.errors else sd**2) / independent
 
 
 def tile_side(bands: int) -> int:

@@ -34,7 +34,8 @@ class RegionTable:
     count : array of int
         How many values the mean has: a cube's pixels, or a mosaic's samples of that band.
     mean, sd : array
-        Their mean and their standard deviation (with ``count - 1``), in true units.
+        Their mean and their standard deviation (with ``count - 1``), in true units. Those of
+        a polarisation angle are circular, so that 179 and 1 degrees have the mean 0.
     standard_error : array
         The error of `mean` as an estimate of the true mean over all pixels of the region.
     clipped : array of int
