@@ -1,10 +1,15 @@
 """The Spectra panel's indices, components and unmixing without marks."""
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Points
 from numpy.testing import assert_allclose
 
 import napari_l3 as l3
 from napari_l3 import plugin
+from napari_l3.io.write_spectra import write_spectra
+from napari_l3.plugin.panels.spectra_tasks import given_targets
+from napari_l3.plugin.run_recorder import Script
 
 NM = [450, 550, 670, 800]
 
@@ -51,3 +56,18 @@ def test_indices_components_and_pure_spectra(user, viewer, rng):
     assert viewer.layers["field residual"].data[0, 1] > 0.1
     viewer.layers.clear()
     assert (panel.status.value, panel.plot.visible) == ("", False)
+
+
+def test_a_library_and_marks_unmix_a_scaled_cube_alike(rng, tmp_path):
+    spectra = np.array([[0.05, 0.1, 0.04, 0.6], [0.1, 0.2, 0.3, 0.35]])
+    shares = rng.dirichlet([1, 1], (12, 12))
+    shares[:3, :3], shares[:3, 3:6] = np.eye(2)
+    stored = shares @ spectra * 10_000
+    stored[0, 0] = -9999
+    cube = l3.Cube(stored, wavelengths=NM, reflectance_scale=10_000, no_data=-9999)
+    layer, marks = plugin.add_frame(ViewerModel(), cube)[0], Points([[1, 1], [1, 4]])
+    write_spectra(tmp_path / "pure.sli", l3.Spectra(NM, spectra, ("leaf", "soil")))
+    for path in None, tmp_path / "pure.sli":
+        found = given_targets(layer, marks, path, Script())
+        amounts = np.asarray(l3.spectral.unmix(found.cube, found.spectra))
+        assert_allclose(amounts[1:], shares[1:], atol=1e-4)

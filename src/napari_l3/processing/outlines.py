@@ -7,6 +7,7 @@ from skimage.measure import points_in_poly
 
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.frames import Cube
+from napari_l3.sensor.true_values import is_marker
 from napari_l3.tiling.cache import SCREEN_TILE
 from napari_l3.tiling.regions import as_computed
 
@@ -73,7 +74,8 @@ def mean_spectrum(cube: Cube, pixels: np.ndarray, name: str) -> np.ndarray:
         box = image.read(tuple(index), (slice(top, int(bottom)), slice(left, int(right))))
         found.append(box[own[:, -2] - top, own[:, -1] - left])
     values = np.vstack(found)
-    values = values[np.isfinite(values).all(axis=1)]
+    marked = is_marker(values.astype(image.dtype), cube.no_data, cube.valid_range)
+    values = values[(np.isfinite(values) & ~marked).all(axis=1)]
     if not len(values):
-        raise L3Error(f"The mark '{name}' lies outside the image. Move or delete it.")
+        raise L3Error(f"The mark '{name}' lies outside the image or its data. Move or delete it.")
     return values.mean(axis=0) - (0 if cube.black_level is None else cube.black_level)

@@ -50,10 +50,10 @@ class Targets:
 
 
 def given_targets(layer: Any, marks: Any, path: Path | None, script: Script) -> Targets:
-    cube = script.call("cube", "plugin.bands_of", layer)
     if path is not None:
         table = script.call("spectra", "l3.read_spectra", path)
-        return Targets(cube, table, table.names)
+        return Targets(_true_bands(layer, script), table, table.names)
+    cube = script.call("cube", "plugin.bands_of", layer)
     spectra = script.call("spectra", "plugin.marked_spectra", layer, marks)
     return Targets(cube, spectra, _numbered("mark", len(spectra)))
 
