@@ -202,3 +202,12 @@ def test_layers_are_saved_at_full_size(mosaic, model, tmp_path):
         write_image(str(tmp_path / name), *layer.as_layer_data_tuple()[:2])
         np.testing.assert_array_equal((saved := l3.read(tmp_path / name)).data, pixels)
     assert (saved.wavelengths.tolist(), saved.pixel_size) == ([610, 540, 460], (2, 2))
+
+
+def test_a_map_is_shown_in_metres_and_fits_the_sliders(model, rng):
+    place = {"pixel_size": (3e7, 2e7), "translation": (6e7, 4e7)}
+    layer = l3.plugin.add_frame(model, l3.Cube(rng.random((90, 80, 5)), **place))[0]
+    assert (layer.scale[1:].tolist(), layer.translate[1:].tolist()) == ([30, 20], [60, 40])
+    assert {name: getattr(l3.plugin.frame_of(layer), name) for name in place} == place
+    model.add_image(np.eye(8))
+    assert max(model.dims.nsteps) < 2**31

@@ -14,6 +14,10 @@ Placement: TypeAlias = dict[str, Any]
 BAND_LABEL = "band"
 _LISTS = {"scale": 1.0, "translate": 0.0, "units": "pixel", "axis_labels": BAND_LABEL}
 PLACEMENT_OPTIONS = *_LISTS, "rotate", "shear", "affine"
+_METRE = 1e6
+_SHOWN_IN_METRES = 1e4
+"""Pixels of this many micrometres are those of a map. In micrometres, it would overflow napari's
+sliders as soon as a layer of scale 1 lay beside it."""
 
 
 def frame_placement(frame: Mosaic | Cube) -> Placement:
@@ -23,16 +27,19 @@ def frame_placement(frame: Mosaic | Cube) -> Placement:
     affine[-3:-1, -3:-1] = upright_matrix(frame.orientation)
     known = {"t": (frame.time_step, "s"), "z": (frame.z_step, "um")}
     steps = [known[n] if n and known[n][0] else (1, "pixel") for n in time_and_depth(frame)]
+    sizes, length, factor = frame.pixel_size or (1, frame.pixel_aspect), "pixel", 1.0
+    if frame.pixel_size:
+        length, factor = ("m", _METRE) if max(sizes) >= _SHOWN_IN_METRES else ("um", 1.0)
     placement: Placement = {
-        "scale": (*(step for step, _ in steps), *(frame.pixel_size or (1, frame.pixel_aspect))),
-        "units": (*(unit for _, unit in steps), *["um" if frame.pixel_size else "pixel"] * 2),
+        "scale": (*(step for step, _ in steps), *(size / factor for size in sizes)),
+        "units": (*(unit for _, unit in steps), length, length),
         "axis_labels": (*(frame.axes or (f"axis {n}" for n in range(leading))), "y", "x"),
         "affine": affine,
     }
     if frame.translation and frame.pixel_size:
         *depth, y, x = frame.translation
         start = [depth[0] if depth and unit == "um" else 0.0 for _, unit in steps]
-        placement["translate"] = (*start, y, x)
+        placement["translate"] = (*start, y / factor, x / factor)
     return placement
 
 
@@ -111,7 +118,8 @@ def _in_unit(values: Any, placement: Placement, wanted: str) -> list[float | Non
 
     def convert(value: float, unit: Any) -> float | None:
         if not hasattr(unit, "is_compatible_with"):
-            return value if unit == wanted else None
+            in_metres = value * _METRE if (unit, wanted) == ("m", "um") else None
+            return value if unit == wanted else in_metres
         fits = unit.is_compatible_with(wanted)
         return float(f"{(value * unit).m_as(wanted):.12g}") if fits else None
 
