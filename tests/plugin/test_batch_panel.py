@@ -46,6 +46,12 @@ def test_applys_settings_leave_each_file_its_own_cfa(user, viewer, photo, tmp_pa
     np.testing.assert_allclose(l3.read(panel.run.results / path).data, cube.data, rtol=1e-5)
     user.press(panel, panel.start_button, "2 had a result already")
 
+    apply.cfa.text.value = "BGGR"
+    l3.plugin.set_facts(viewer, apply.layer.value, black_level=7)
+    assert apply.cfa.value == "BGGR"
+    l3.plugin.set_facts(viewer, apply.layer.value, cfa="GRBG")
+    assert apply.cfa.value == "GRBG"
+
 
 def test_a_profile_and_regions_drawn_on_the_uncut_frame(user, viewer, tmp_path):
     (folder := tmp_path / "frames").mkdir()
@@ -64,6 +70,10 @@ def test_a_profile_and_regions_drawn_on_the_uncut_frame(user, viewer, tmp_path):
     user.press(panel, panel.start_button, "no profile")
     panel.profile.value = tmp_path / "camera.l3profile"
     panel.marks.value = viewer.add_shapes([[(16, 26), (24, 34)]])
+    later = viewer.add_image(np.load(tmp_path / "dark.npy"), translate=(90, 0))
     user.press(panel, panel.start_button, "2 of 2 files with the profile camera")
     expected = np.append(surface(CENTRES), surface(CENTRES) / 2)
     np.testing.assert_allclose(means(panel.run.table_path), expected, atol=0.01)
+    panel.image.value = later
+    user.press(panel, panel.start_button, "regions 2.csv")
+    assert "Regions lie outside" in panel.problems.value

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from napari_l3.core.errors import L3Error, collecting_warnings
+import numpy as np
+
+from napari_l3.core.errors import L3Error, collecting_warnings, warn
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.io.find_images import find_images
 from napari_l3.processing.batch import export_file, name_targets, run_batch
@@ -149,7 +151,10 @@ class FolderRun:
                 "{} x {}. Draw them on a frame of this size.".format(*plane_of(bands), *self.plane)
             )
         regions = moved(self.regions, corner)
-        return RegionMeter(bands).table(regions, None, stage(progress, share, 1))
+        table = RegionMeter(bands).table(regions, None, stage(progress, share, 1))
+        if not table.mean.size or np.isnan(table.mean).all(axis=-1).any():
+            warn("Regions lie outside the image or its data, so the table lacks their values.")
+        return table
 
     def _free_table_path(self) -> Path:
         names = (f"regions {n}.csv" if n > 1 else "regions.csv" for n in itertools.count(1))

@@ -300,8 +300,9 @@ class ApplyPanel(Panel):
 
     def _show_cfa(self) -> None:
         layer = self.layer.value
+        if not self.cfa.follow(layer):
+            return
         frame = None if layer is None else frame_of(layer)
-        self.cfa.follow(frame)
         self.cfa.text.enabled = layer is None or not layer.rgb
         hint = "only if its bands are raw frames" if isinstance(frame, Cube) else _CFA_HINT
         self.cfa.text.native.lineEdit().setPlaceholderText(hint)

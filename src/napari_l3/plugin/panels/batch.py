@@ -169,7 +169,8 @@ class BatchPanel(Panel):
             apply = ApplyPanel.reveal(self.viewer)
             QTimer.singleShot(0, lambda: type(self).reveal(self.viewer))
         request = apply.request(layer_needed=False)
-        return like_apply(request), f"Apply's settings for {apply.output.current_choice}"
+        of = "" if request.layer is None else f" of {request.layer.name}"
+        return like_apply(request), f"Apply's settings for {apply.output.current_choice}{of}"
 
     def _regions(self) -> tuple[Any, ...]:
         if (marks := self.marks.value) is None:
@@ -183,6 +184,8 @@ class BatchPanel(Panel):
     def _follow_fields(self) -> None:
         self.profile.visible = self.output.visible = self.settings.value == "profile"
         self.image.visible = self.marks.value is not None
+        # An image that is opened later, such as a dark frame, may lie elsewhere.
+        self.image.follows_new = self.marks.value is None
 
     def _show_files(self) -> None:
         files = [] if self.run is None else list(self.run.files.values())

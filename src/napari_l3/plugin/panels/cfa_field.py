@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QSizePolicy, QStyledItemDelegate, QTableWidget, QTabl
 
 from napari_l3.color.band_colors import filter_passes
 from napari_l3.core.errors import L3Error
+from napari_l3.plugin.layer_frames import frame_of
 from napari_l3.plugin.panels.fields import TextChoice, remember
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.restate import stale_facts
@@ -35,6 +36,7 @@ class CfaField:
             hint=hint,
         )
         remember("never", self.text)  # It follows the layer.
+        self._followed: object = None
         self.grid: Any = QTableWidget()
         self.grid.setToolTip("Click a cell and type its band's name.")
         self.grid.setItemDelegate(_Cells(self.grid))
@@ -56,9 +58,16 @@ class CfaField:
     def value(self) -> str | None:
         return self.text.value or None
 
-    def follow(self, frame: Mosaic | Cube | None) -> None:
-        """Show the CFA that `frame` knows."""
-        self.text.value = str(frame.cfa) if frame and frame.cfa else ""
+    def follow(self, layer: Any) -> bool:
+        """Show the CFA that `layer` knows, and say whether the field was filled in anew.
+
+        What was typed outlasts the correction of another fact, such as the black level.
+        """
+        before, frame = self._followed, None if layer is None else frame_of(layer)
+        self._followed = frame and (layer.unique_id, type(frame), str(frame.cfa), frame.linear)
+        if anew := frame is None or self._followed != before:
+            self.text.value = str(frame.cfa) if frame and frame.cfa else ""
+        return anew
 
     def refresh(self) -> None:
         try:

@@ -164,8 +164,7 @@ class ChartPanel(Panel):
             self.attempt(self.fit)
 
     def _follow_layer(self) -> None:
-        layer = self.layer.value
-        self.attempt(lambda: self.cfa.follow(None if layer is None else frame_of(layer)))
+        self.attempt(lambda: self.cfa.follow(self.layer.value))
 
 
 def _one_image(script: Script, frame: Mosaic | Cube, index: list[int]) -> Mosaic | Cube:

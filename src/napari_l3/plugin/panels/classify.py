@@ -161,8 +161,7 @@ class ClassifyPanel(Panel):
         return work
 
     def _follow_layer(self) -> None:
-        layer = self.layer.value
-        self.attempt(lambda: self.cfa.follow(None if layer is None else frame_of(layer)))
+        self.attempt(lambda: self.cfa.follow(self.layer.value))
 
 
 def _is_mosaic(layer: Any, cfa: str | None) -> bool:

@@ -208,7 +208,8 @@ class LayerChoice(ComboBox):
     accepts : callable
         Which layers of `kinds` are listed.
     optional : str
-        What the choice of no layer is called. Without it, each newly opened layer is chosen.
+        What the choice of no layer is called. Without it, each newly opened layer is chosen,
+        for as long as `follows_new` is true.
     """
 
     value: Any
@@ -231,6 +232,7 @@ class LayerChoice(ComboBox):
             return [(f"({optional})", None), *named] if optional else named
 
         self._optional, self._known = optional, list[Any]()
+        self.follows_new = not optional
         super().__init__(label=label, tooltip=tooltip, choices=listed)
         viewer.layers.events.connect(self._follow_facts)
 
@@ -250,7 +252,7 @@ class LayerChoice(ComboBox):
             new = (each for each in self.choices if each is not None and each not in self._known)
             fresh = [each for each in new if _is_fresh_input(each)]
             self._known = list(self.choices)
-            if fresh and not self._optional:
+            if fresh and self.follows_new:
                 self.value = fresh[0]
             elif before in self._known:
                 self.value = before

@@ -12,7 +12,7 @@ from napari.layers import Image
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
 from napari_l3.plugin.file_layers import ready_layers
-from napari_l3.plugin.layer_frames import frame_of, layer_placement
+from napari_l3.plugin.layer_frames import layer_placement
 from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.layers import LayerData
 from napari_l3.plugin.panels.apply import is_input
@@ -289,8 +289,7 @@ class RestorePanel(Panel):
         show_only([*needed, *noise], [*self._common, *self._rare, self.save_button])
 
     def _follow_layer(self) -> None:
-        layer = self.layer.value
-        self.attempt(lambda: self.cfa.follow(None if layer is None else frame_of(layer)))
+        self.attempt(lambda: self.cfa.follow(self.layer.value))
 
 
 def _holds_values(layer: Any) -> bool:

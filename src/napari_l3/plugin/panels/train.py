@@ -9,7 +9,6 @@ from magicgui.widgets import SpinBox
 from napari_l3.core.errors import L3Error
 from napari_l3.io.open_frames import open_frames
 from napari_l3.pipeline.pipeline import Pipeline
-from napari_l3.plugin.layer_frames import frame_of
 from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.panels.apply import ApplyPanel, is_input
 from napari_l3.plugin.panels.base import Panel
@@ -190,7 +189,7 @@ class TrainPanel(Panel):
 
     def _follow_layer(self) -> None:
         if self.layer.value is not None and self.source.value != "cubes":
-            self.attempt(lambda: self.cfa.follow(frame_of(self.layer.value)))
+            self.attempt(lambda: self.cfa.follow(self.layer.value))
             self._follow_source()
 
 
