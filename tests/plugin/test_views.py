@@ -12,6 +12,7 @@ from napari_l3 import plugin
 from napari_l3.plugin.band_slider import CAPTION_KEY
 from napari_l3.plugin.layers import cube_layer, layer_placement
 from napari_l3.plugin.results import put_result
+from napari_l3.plugin.views import show_side_by_side
 from napari_l3.sensor.srgb import encode_srgb
 from napari_l3.viewing import pyramids
 
@@ -192,3 +193,12 @@ def test_a_stack_of_fewer_bands_shows_at_any_slider_position(model, cube):
         assert (caption(model), model.dims.nsteps[0]) == (f"{NM[2 + band]} nm", 13)
     model.layers.remove(stack)
     assert (model.dims.nsteps[0], result.translate[0]) == (8, 0)
+
+
+def test_names_over_the_grid_go_with_it(rng):
+    viewer = ViewerModel()
+    layers = [viewer.add_image(rng.random((8, 9))) for _ in range(3)]
+    show_side_by_side(viewer, layers[:2])
+    for enabled in False, True:
+        viewer.canvas.grid.enabled = enabled
+        assert [each.name_overlay.visible for each in layers] == [enabled, enabled, False]

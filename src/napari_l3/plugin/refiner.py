@@ -17,7 +17,7 @@ from napari.utils.notifications import show_error, show_info
 
 from napari_l3.pipeline.kernels.compiler import COMPILING, is_compiling
 from napari_l3.plugin.jobs import POLL_MILLISECONDS, explain
-from napari_l3.plugin.safe_removal import guard_removals
+from napari_l3.plugin.removal_guard import guard_removals
 from napari_l3.tiling.screen_arrays import ScreenArray
 from napari_l3.viewing.drafts import Drafts
 from napari_l3.viewing.work_queue import WorkQueue
@@ -37,7 +37,7 @@ def refine_layers(viewer: Any) -> None:
     canvas = getattr(getattr(getattr(viewer, "window", None), "_qt_viewer", None), "canvas", None)
     if canvas is not None and viewer not in _refiners:
         _refiners[viewer] = _Refiner(viewer.layers, canvas)
-        guard_removals(viewer.layers, canvas.native)
+        guard_removals(viewer)
 
 
 class _Refiner:

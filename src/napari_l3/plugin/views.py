@@ -51,10 +51,12 @@ class ViewKeeper:
         self._viewer = weakref.ref(viewer)
         self._families: dict[Any, Family] = {}
         self._orphans: list[Any] = []
+        self.titled: weakref.WeakSet[Any] = weakref.WeakSet()
         self.changed = EventEmitter(type_name="views")
         self.slider = BandSlider(viewer, self._views_on_show)
         viewer.layers.events.inserted.connect(self._adopt, position="last")
         viewer.layers.events.removed.connect(self._let_go, position="last")
+        viewer.canvas.grid.events.enabled.connect(self._follow_grid)
 
     @property
     def viewer(self) -> Any:
@@ -122,6 +124,11 @@ class ViewKeeper:
                 if new and layers.index(layer) > layers.index(below) + 1:
                     layers.move(layers.index(layer), layers.index(below) + 1)
                 below = layer
+
+    def _follow_grid(self) -> None:
+        """Outside the grid, the names of layers that cannot be seen would pile up on the image."""
+        for layer in self.titled:
+            layer.name_overlay.visible = self.viewer.canvas.grid.enabled
 
     def _listeners(self, stack: Any) -> list[tuple[Any, Any]]:
         moves = [(getattr(stack.events, name), self._move) for name in PLACEMENT_OPTIONS]
@@ -222,6 +229,7 @@ class ViewKeeper:
 def show_side_by_side(viewer: Any, layers: list[Any]) -> None:
     """Turn the grid on, with the names of `layers` over them."""
     viewer.canvas.grid.enabled = True
+    views_in(viewer).titled.update(layers)
     for layer in layers:
         layer.name_overlay.font_size, layer.name_overlay.visible = 8, True
 

@@ -61,11 +61,11 @@ class CfaField:
     def follow(self, layer: Any) -> bool:
         """Show the CFA that `layer` knows, and say whether the field was filled in anew.
 
-        What was typed outlasts the correction of another fact, such as the black level.
+        What was typed for a mosaic outlasts a correction of another fact, such as a level.
         """
         before, frame = self._followed, None if layer is None else frame_of(layer)
         self._followed = frame and (layer.unique_id, type(frame), str(frame.cfa), frame.linear)
-        if anew := frame is None or self._followed != before:
+        if anew := not isinstance(frame, Mosaic) or self._followed != before:
             self.text.value = str(frame.cfa) if frame and frame.cfa else ""
         return anew
 

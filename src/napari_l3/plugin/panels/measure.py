@@ -145,7 +145,8 @@ class MeasurePanel(Panel):
             assert table is not None
             spectra = answer.request.subject.meter.spectra(table, mark_names(marks, table.labels))
             write_spectra(path, spectra, overwrite=True)
-            return f"Wrote {len(spectra.names)} spectra to {path}."
+            count = len(spectra.names)
+            return f"Wrote {count} {'spectrum' if count == 1 else 'spectra'} to {path}."
 
         self._finish(f"Writing {path.name}", work)
 
