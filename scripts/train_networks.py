@@ -31,6 +31,8 @@ WARM_UP, DECAYING, WITH_BARS = 60, 0.6, 0.15
 """Steps over which the rate rises; and the last shares of a run in which it falls to 0, and in
 which the error bars learn too."""
 CHECKPOINT = 250
+GOING_ON = 0.4
+"""The share of the rate for a network that is trained already. At the full rate it starts over."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ RECIPES = {
     "snapshot-fast": Recipe(None, 16, 4, 24, crops=5, steps=21_500),
     "snapshot-best": Recipe(None, 32, 6, 32, crops=4, steps=18_000),
     "bayer-best": Recipe("bayer", 32, 6, 32, crops=8, steps=20_000),
-    "xtrans-best": Recipe("xtrans", 48, 6, 40, crops=8, steps=30_000),
+    "xtrans-best": Recipe("xtrans", 48, 6, 40, crops=8, steps=24_000),
     "quad-bayer": Recipe("quad-bayer", 32, 6, 32, crops=8, steps=4500, start="bayer-best"),
     "rgb-ir-4x4": Recipe("rgb-ir-4x4", 32, 6, 32, crops=8, steps=3500, start="bayer-best"),
     "polar-rgb": Recipe("polar-rgb", 32, 6, 32, crops=6, steps=3500, start="bayer-best"),
@@ -75,6 +77,7 @@ def train(folder, name, recipe, work, seed):
         scenes.rng = np.random.default_rng([seed, step])
         left = 1 - (step - 1) / recipe.steps
         rate = min((step - resumed) / WARM_UP, 1, left / DECAYING)
+        rate *= GOING_ON if recipe.start == name else 1
         bars_rate = min(2 * left / WITH_BARS, 1) if left < WITH_BARS else 0
         losses.append(student.step(draw(recipe.crops), rate, bars_rate))
         if step % CHECKPOINT == 0 or step == recipe.steps:
