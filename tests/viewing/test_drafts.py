@@ -109,6 +109,19 @@ def test_a_step_of_one_frame_computes_the_next_ahead_until_the_last(cube, pyrami
     assert not queue.run()
 
 
+def test_slow_tiles_wait_until_the_slider_rests(cube, pyramid, monkeypatch):
+    monkeypatch.setattr("napari_l3.viewing.drafts._PLAYING_SECONDS", np.inf)
+    level, drafts, queue = pyramid
+    look(drafts, level, 1, 0)
+    queue.run()
+    look(drafts, level, 1, 2)
+    assert queue.run() == [(slice(0, 16), slice(0, 24))]
+    assert (drafts.exact, drafts.working, drafts.improved) == (False, True, True)
+    look(drafts, level, 1, 2)
+    queue.run()
+    np.testing.assert_array_equal(look(drafts, level, 1, 2), cube[2, ..., 1])
+
+
 def test_a_view_larger_than_the_cache_is_completed(cube, pyramid, monkeypatch):
     monkeypatch.setattr(cache, "_SCREEN_CACHE", cache.Cache(0))
     level, drafts, queue = pyramid

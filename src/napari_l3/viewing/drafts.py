@@ -19,6 +19,10 @@ from napari_l3.viewing.work_queue import WorkQueue
 
 _INTERIM_SHARE = 0.25
 """A coarser level is computed first if it takes at most this share of the exact one's time."""
+_PLAYING_SECONDS = 0.25
+"""A frame that follows the last this soon will itself be gone before slow tiles are ready."""
+_LONGEST_STEP = 3
+"""A player drops frames that it cannot draw in time. Longer steps are jumps."""
 _OVERVIEW, _INTERIM, _EXACT, _AHEAD = range(4)
 """The order of work. Within each, the middle of the view comes first."""
 
@@ -60,6 +64,7 @@ class Drafts:
         self._last_plane: np.ndarray | None = None
         self._last_index: Index | None = None
         self._index: Index | None = None
+        self._moved_at, self._playing, self._postponed = 0.0, False, False
 
     @contextmanager
     def view(self, patience: float | None = 0) -> Iterator[None]:
@@ -70,7 +75,7 @@ class Drafts:
         """
         self.exact, self._wanted, self._awaited = True, set(), set()
         self._deadline = None if patience is None else time.perf_counter() + patience
-        self._last_index = self._index
+        self._last_index, self._postponed = self._index, False
         self._take_overviews()
         try:
             with slices_read_by(self._read):
@@ -87,11 +92,11 @@ class Drafts:
     @property
     def improved(self) -> bool:
         """Whether a new view would be better than the last."""
-        return any(map(_has_result, (*self._awaited, *self._overviews)))
+        return self._postponed or any(map(_has_result, (*self._awaited, *self._overviews)))
 
     @property
     def working(self) -> bool:
-        return not all(job.done() for job in self._awaited)
+        return self._postponed or not all(job.done() for job in self._awaited)
 
     @property
     def error(self) -> BaseException | None:
@@ -103,7 +108,9 @@ class Drafts:
         level = next((each for each in self._levels if each.image is image), None)
         if level is None or self._deadline is None:
             return np.array(image.read(index, region))
-        self._index = index = level.from_image(index)
+        if (index := level.from_image(index)) != self._index:
+            before, self._moved_at, self._index = self._moved_at, time.perf_counter(), index
+            self._playing = self._moved_at - before < _PLAYING_SECONDS
         pieces = level.cached.grid.pieces(region)
         tiles = [self._at_hand(level, index, piece.cell) for piece in pieces]
         if missing := [piece for piece, tile in zip(pieces, tiles, strict=True) if tile is None]:
@@ -127,14 +134,15 @@ class Drafts:
     def _read_ahead(
         self, level: TiledLevel, index: Index, region: Region, pieces: list[Piece]
     ) -> None:
-        """After a step of one frame, the next is computed while this one is drawn."""
+        """After a small step, the next frames are computed while this one is drawn."""
         steps = np.subtract(index, self._last_index or index)
-        following = tuple((index + steps).tolist())
-        if np.abs(steps).sum() == 1 and level.holds(following):
-            missing = [
-                each for each in pieces if self._at_hand(level, following, each.cell) is None
-            ]
-            self._awaited -= set(self._want_tiles(level, following, region, missing, _AHEAD))
+        if np.count_nonzero(steps) != 1 or (length := np.abs(steps).sum()) > _LONGEST_STEP:
+            return
+        for turn, distance in enumerate(filter(None, (length, length - 1))):
+            if level.holds(ahead := tuple((index + distance * np.sign(steps)).tolist())):
+                missing = [p for p in pieces if self._at_hand(level, ahead, p.cell) is None]
+                jobs = self._want_tiles(level, ahead, region, missing, _AHEAD + turn)
+                self._awaited -= set(jobs)
 
     def _at_hand(self, level: TiledLevel, index: Index, cell: Cell) -> np.ndarray | None:
         for key in _Key(level, index, cell), _Key(level, index, None):
@@ -152,6 +160,9 @@ class Drafts:
         if level is top or not (quick or self._gather(top, index, top.whole) is not None):
             first = [self._want(_Key(top, index, None), _OVERVIEW)]
         if level is top:
+            return first
+        if self._playing and index != self._last_index and seconds and not quick:
+            self._postponed = True
             return first
         for coarser in [] if quick else self._levels[self._levels.index(level) + 1 : -1]:
             part = _bounds(_lines(region, level.image.plane, coarser.image.plane))

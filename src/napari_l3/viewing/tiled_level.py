@@ -14,6 +14,8 @@ from napari_l3.tiling.screen_arrays import BandPlanes
 
 _FILE_TILE = 1024, 1024
 """For a level that is only read. Smaller tiles would decode a file's chunks many times over."""
+_WAITING_SHARE = 0.25
+"""The wall clock counts only in part: it shows a slow disk, but also the window's own drawing."""
 
 Cell: TypeAlias = tuple[int, ...]
 
@@ -59,10 +61,11 @@ class TiledLevel:
 
     def compute(self, index: Index, region: Region) -> np.ndarray:
         """A copy where it is a band, since a view would keep all the other bands in memory."""
-        start = time.perf_counter()
+        start, busy = time.perf_counter(), time.thread_time()
         source = self.image if self._banded else self.cached
         pixels = np.ascontiguousarray(source.read(self.to_image(index), region))
-        pace = (time.perf_counter() - start) / math.prod(pixels.shape[:2])
+        seconds = max(time.thread_time() - busy, _WAITING_SHARE * (time.perf_counter() - start))
+        pace = seconds / math.prod(pixels.shape[:2])
         self.seconds_per_pixel = (pace + (self.seconds_per_pixel or pace)) / 2
         return pixels
 
