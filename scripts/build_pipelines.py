@@ -17,7 +17,6 @@ from napari_l3.pipeline.pipeline import make_pipeline
 from napari_l3.pipeline.shipped import shipped_path
 from napari_l3.training.error_bars import calibrate_error_bars
 from napari_l3.training.fit_bank import fit_bank
-from napari_l3.training.fit_blends import BlendRecipe, fit_blends
 from napari_l3.training.statistics import Design
 
 WEIGHT_STEP = 2.0**-9
@@ -26,24 +25,12 @@ COVERAGE = 0.975
 
 
 RECIPES = {
-    "bayer-fast": {
-        "cfa": "bayer",
-        "radius": 4.6,
-        "steps": 0,
-        "clean_share": 0.62,
-        "most_saturation": 1.2,
-    },
-    "xtrans": {
-        "cfa": "xtrans",
-        "radius": 5,
-        "steps": 20_000,
-        "clean_share": 0.45,
-        "most_saturation": 1.1,
-    },
+    "bayer-fast": {"cfa": "bayer", "radius": 4.6, "clean_share": 0.62, "most_saturation": 1.2},
+    "xtrans-fast": {"cfa": "xtrans", "radius": 5, "clean_share": 0.45, "most_saturation": 1.1},
 }
 
 
-def build(photos, *, cfa, radius, steps, crops=5000, **scenes):
+def build(photos, *, cfa, radius, crops=5000, **scenes):
     cfa = CFA.parse(cfa)
     taps = Geometry.default(cfa, 3).taps
     design = Design(Geometry(cfa, 2, taps[np.hypot(*(taps - 0.5).T) <= radius]), 3)
@@ -52,10 +39,8 @@ def build(photos, *, cfa, radius, steps, crops=5000, **scenes):
     bank = keeping_samples(bank) if cfa.period == (2, 2) else bank
     bank = calibrate_error_bars(design, bank, islice(examples, 200), coverage=COVERAGE)
     bank = replace(bank, residuals=bank.residuals.astype(np.float16).astype(np.float32))
-    recipe = BlendRecipe(steps=steps, error_floor=2e-5)
-    blends = fit_blends(design, bank, examples, recipe, np.random.default_rng(0)) if steps else ()
-    record = {"method": "shipped", "photos": len(photos), "crops": crops, "steps": steps}
-    return make_pipeline(BankModel(bank, blends, widens=True), training=record)
+    record = {"method": "shipped", "photos": len(photos), "crops": crops}
+    return make_pipeline(BankModel(bank, widens=True), training=record)
 
 
 def compact(bank):

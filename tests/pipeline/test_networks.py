@@ -17,7 +17,16 @@ from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import pad_image
 
 NOISE = l3.NoiseModel(8, 1)
-MODELS = "4x4", "2x3@1,1", "polar", "mono", "GRBG best", "quad-bayer@1,3", "3x3 learned"
+MODELS = (
+    "4x4",
+    "2x3@1,1",
+    "polar",
+    "mono",
+    "GRBG best",
+    "xtrans@1,2 best",
+    "quad-bayer@1,3",
+    "3x3 learned",
+)
 
 
 @cache

@@ -33,17 +33,12 @@ _USES = 3
 
 @dataclass(frozen=True)
 class BlendRecipe:
-    """How large the blends are, and how long each is trained.
-
-    With an `error_floor`, each example counts by the inverse of its mean squared error plus that
-    floor and not by its weight. Easy and hard images then gain alike in decibels.
-    """
+    """How large the blends are, and how long each is trained."""
 
     stages: int = 2
     experts: int = 96
     hidden: int = 32
     steps: int = 2500
-    error_floor: float | None = None
 
 
 def fit_blends(
@@ -60,7 +55,7 @@ def fit_blends(
         view = _make_view(design, [next(examples) for _ in range(8)])
         for number in range(recipe.stages):
             tables = (
-                _rows(view, *drafted(design, bank, blends, each), each.weight, recipe, rng)
+                _rows(view, *drafted(design, bank, blends, each), each.weight, rng)
                 for each in examples
             )
             report = stage(progress, number / recipe.stages, (number + 1) / recipe.stages)
@@ -127,7 +122,6 @@ def _rows(
     draft: Draft,
     errors: np.ndarray,
     importance: float | np.ndarray,
-    recipe: BlendRecipe,
     rng: np.random.Generator,
 ) -> list[np.ndarray]:
     """For each phase, a sample of blocks as `Network` takes them, scaled to a contrast of 1.
@@ -138,8 +132,6 @@ def _rows(
     planes, pixels = view.planes(draft), errors.reshape(-1, errors.shape[-1])
     squares = np.nan_to_num(np.einsum("pb,pb->p", pixels, pixels), posinf=0)
     width, typical = planes.shape[1], np.sqrt(4 * squares.mean()) if len(squares) else 0
-    if recipe.error_floor is not None:
-        importance = 1 / (typical**2 / (4 * pixels.shape[1]) + recipe.error_floor)
     corners = np.array([y * width + x for y, x in np.ndindex(BLOCK, BLOCK)])
     offsets, centre, tables = view.offsets(planes), centring(view), []
     for grid in view.grids(draft):

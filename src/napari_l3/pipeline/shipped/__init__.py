@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 from typing import cast
 
-from napari_l3.pipeline.bank.bank_model import BankModel
 from napari_l3.pipeline.load import load
 from napari_l3.pipeline.model import Model
 from napari_l3.pipeline.network.snapshot_model import SnapshotModel, has_each_band_once
@@ -18,13 +17,12 @@ from napari_l3.sensor.cfa import CFA, find_shift
 
 _FILES = {
     "bayer": "bayer-{quality}",
-    "xtrans": "xtrans",
+    "xtrans": "xtrans-{quality}",
     "quad-bayer": "quad-bayer",
     "rgb-ir-4x4": "rgb-ir-4x4",
     "polar-rgb": "polar-rgb",
 }
-"""The named CFAs that repeat a band. X-Trans has a bank, and blends for "best". For the last
-three, one network serves both qualities."""
+"""The named CFAs that repeat a band. For the last three, one network serves both qualities."""
 
 _load = cache(load)
 
@@ -41,8 +39,6 @@ def find_shipped(cfa: CFA, quality: str = "fast") -> Pipeline | None:
     elif name := next((name for name in _FILES if find_shift(CFA.parse(name), cfa)), None):
         pipeline = _load(shipped_path(_FILES[name].format(quality=quality)))
         model = model_of(pipeline)
-        if isinstance(model, BankModel) and quality != "best":
-            model = replace(model, blends=())
     else:
         return None
     training = {**pipeline.training, "quality": quality}
