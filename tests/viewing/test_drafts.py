@@ -32,6 +32,12 @@ class HeldQueue:
         return [work.args[1] for *_, work in jobs[:count]]
 
 
+@pytest.fixture(autouse=True)
+def _unhurried(monkeypatch):
+    """However soon one frame follows another here, it does not count as playing."""
+    monkeypatch.setattr("napari_l3.viewing.drafts._PLAYING_SECONDS", 0)
+
+
 @pytest.fixture
 def cube(rng):
     return rng.random((3, 64, 96, 2), np.float32)

@@ -80,7 +80,7 @@ class PixelPattern:
             for axis in (0, 1)
         ]
         shares = [
-            each.significant and each.variance / total
+            each.significant and total and each.variance / total
             for each, total in zip(best, self.step_variances.mean(axis=1), strict=True)
         ]
         if max(shares) <= _FAINTEST:

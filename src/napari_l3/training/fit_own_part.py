@@ -16,9 +16,10 @@ _WIDEST_SPACING = 8
 """Past this the predictor would cost more than the bank's filters, and one is not fitted."""
 _PATCHES = 2500
 """For each site: some tens for each weight."""
-_LIMITS = np.array([4.5, 2.0, 1.0])
+_LIMITS, _SPARSE_LIMITS = np.array([5.5, 2.0, 1.0]), np.array([4.5, 2.0, 1.0])
 """Lower limits keep fainter objects, and take more of the detail that bands share for their own.
-With 5.5 and 2.5, CAVE gains 0.5 dB and some dips read a fifth too shallow."""
+Where a band's samples lie 3 or more apart, a dip has few, and 5.5 would read it a fifth too
+shallow. On Bayer, 4.5 would keep no more, and cost 1 dB on sharp photos."""
 _RIDGE = 1e-4
 _TRIMMED = 4
 """Patches that the first fit misses by this many median misses are the objects, and are dropped."""
