@@ -36,6 +36,7 @@ def test_the_panel_changes_the_look_and_the_facts(user, viewer, rng):
     panel.facts["wavelengths"].value, panel.facts["band_names"].value = "400:50:600", ""
     user.press(panel, panel.correct_button, "Corrected a.")
     assert visible(viewer) == ["a 400 nm", "a 500 nm", "a 550 nm", "a 600 nm"]
+    stack.events.disconnect(viewer.layers)  # As a race within napari leaves it.
     plugin.set_facts(viewer, stack, wavelengths=None)
     assert panel.facts["wavelengths"].value == ""
     user.repeat(panel)

@@ -225,6 +225,9 @@ class LayerChoice(ComboBox):
         optional: str = "",
     ) -> None:
         def listed(_: Any) -> list[tuple[str, Any]]:
+            # napari's list sometimes fails to pass on a layer's events, so each is heard directly.
+            for each in viewer.layers:
+                each.events.metadata.connect(self._follow_facts)
             fitting: Iterable[Any] = (
                 each for each in viewer.layers if isinstance(each, kinds) and accepts(each)
             )
@@ -234,15 +237,13 @@ class LayerChoice(ComboBox):
         self._optional, self._known = optional, list[Any]()
         self.follows_new = not optional
         super().__init__(label=label, tooltip=tooltip, choices=listed)
-        viewer.layers.events.connect(self._follow_facts)
 
     def _follow_facts(self, event: Any) -> None:
         """Fields that were filled in from the layer must not outlast a correction of it."""
-        if event.type == "metadata":
-            before = self.value
-            self.reset_choices()
-            if self.value is before is event.sources[0]:
-                self.changed.emit(before)
+        before = self.value
+        self.reset_choices()
+        if self.value is before is event.sources[0]:
+            self.changed.emit(before)
 
     def reset_choices(self, *_: Any) -> None:
         before: Any = self.value if self._known else None
