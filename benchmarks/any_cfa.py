@@ -100,7 +100,7 @@ def coverage(pipeline, mosaic, truth):
 
 def error_bars():
     photos = datasets.photos("kodak")[::4] + datasets.photos("mcmaster")[::4]
-    for name, quality in ("RGGB", "fast"), ("RGGB", "best"), ("xtrans", "fast"):
+    for name, quality in product(("RGGB", "xtrans"), ("fast", "best")):
         for sigma in 0, 10:
             held = []
             for photo in photos:

@@ -40,11 +40,10 @@ def with_own_part(model: BankModel, mosaics: Sequence[np.ndarray]) -> Model:
     scales = (
         typical.mean() / np.maximum(typical, 0.1 * typical.mean()) if typical.any() else typical + 1
     )
+    limits = _LIMITS if reach < 3 else _SPARSE_LIMITS
     return SplitModel(
         replace(model, widens=True),
-        OwnPart(
-            cfa, predictor.reshape(*cfa.period, side, side), scales.astype(np.float32), _LIMITS
-        ),
+        OwnPart(cfa, predictor.reshape(*cfa.period, side, side), scales.astype(np.float32), limits),
     )
 
 
