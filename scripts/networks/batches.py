@@ -278,12 +278,12 @@ def _encoded_photo(scenes, cfa):
 
 def _cell_scene(scenes, cfa):
     bands, kind = len(cfa.bands), scenes.rng.random()
-    if kind < 0.03:
+    if kind < (0.16 if bands == 3 else 0.03):
         return scenes.stars(bands)
     if bands == 12:
         names = [color + angle for color in "RGB" for angle in ("0", "45", "90", "135")]
         return scenes.polarized(3)[..., list(map(names.index, cfa.bands))]
-    if kind < 0.15:
+    if scenes.chance(0.12):
         return scenes.fluorescent(bands)
     light = scenes.infrared() if bands == 4 else decode_srgb(scenes.colorful()) + 0.002
     if scenes.chance(0.5):  # A camera's bands overlap, and green is the strongest.

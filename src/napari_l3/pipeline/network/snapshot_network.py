@@ -21,7 +21,7 @@ POLARIZERS = 1
 """The two diagonals of a 2x2 cell have equal sums, as those of crossed polarisers do."""
 BROAD_COLORS = -1
 """Wide colour filters that overlap, such as RGBW, CMYG or RGB-IR."""
-_WIDENING = 1.3
+_WIDENING = 1.5
 """Real spectral scenes are harder than generated ones. Without this, bars hold 90% there."""
 _GUIDES = 6
 _INPUTS = 6
