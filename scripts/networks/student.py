@@ -16,7 +16,7 @@ ERROR_FLOOR = 1e-4
 """A crop's squared error below this share of its squared level is not worth lowering."""
 PROBE_WEIGHT = 3
 """Ghosts and lost flux are small beside other errors, but have the same sign in every object."""
-BIAS_WEIGHT = 15
+BIAS_WEIGHT = 40
 """Likewise a band's mean error, which no averaging over a region removes."""
 COVERAGE = 0.945
 RARE_WEIGHT = 35

@@ -86,3 +86,11 @@ def test_the_stripes_of_a_real_readout_contradict_nothing(real_file, recwarn):
     crop = l3.Mosaic(frame.data[450:850, 500:900], frame.cfa, black_level=frame.black_level)
     l3.reconstruct(crop, mixing="none")
     assert not [each for each in recwarn if "contradict" in str(each.message)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4))
+def test_two_opposite_colours_contradict_nothing(seed):
+    scene = np.where(np.arange(64)[:, None] < 24, [90, 40, 20], [30, 50, 80])
+    scene = scene + np.random.default_rng(seed).normal(0, 2, (48, 64, 3))
+    assert l3.choose_pipeline(l3.CFA.parse("GBRG").sample(scene), "GBRG").bands == ("R", "G", "B")

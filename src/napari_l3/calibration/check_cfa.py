@@ -59,7 +59,9 @@ def _is_plain(pattern: PixelPattern, period: Period) -> bool:
 
 
 def _period_doubt(pattern: PixelPattern, period: Period, cfa: CFA) -> str | None:
-    found, given = (sum(a.variance for a in pattern.explained[p]) for p in (period, cfa.period))
+    found = sum(each.variance for each in pattern.explained[period])
+    # Between areas of opposite colours the right period shows as a disagreement.
+    given = sum(abs(each.variance) for each in pattern.explained[cfa.period])
     if np.mod(cfa.period, period).any():
         stripes = not np.mod(period, cfa.period).any() and np.equal(period, cfa.period).any()
         wrong = given < (_EXPLAINED_BESIDE_STRIPES if stripes else _EXPLAINED) * found
