@@ -14,6 +14,8 @@ from napari_l3.sensor.cfa import CFA
 @dataclass(frozen=True, eq=False)
 class CellModel(NetworkModel):
     kind: ClassVar[str] = "cell network"
+    tile: ClassVar[tuple[int, int]] = 336, 768
+    """Blocks take less memory than pixels, so more of them can share a halo."""
 
     @cached_property
     def network(self) -> CellNetwork:

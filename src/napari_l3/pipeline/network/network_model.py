@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -28,8 +28,6 @@ from napari_l3.tiling.operation import LocalOperation
 
 _ROUNDING = 2e-6
 """The error that float32 leaves even in a measured sample, over the pixel's brightest band."""
-_TILE = 256, 512
-"""Large enough that the halo adds only a third to the work, at under 100 MB for each thread."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +52,8 @@ class NetworkModel(Model):
     pattern: CFA
     weights: Mapping[str, np.ndarray]
     tone: Tone | None = None
+    tile: ClassVar[tuple[int, int]] = 256, 512
+    """Large enough that the halo adds only a third to the work, at under 100 MB for each thread."""
 
     def __post_init__(self) -> None:
         check_weights(self.weights, self.network)
@@ -148,7 +148,7 @@ class NetworkModel(Model):
         self, function: Callable, conditions: Conditions, bands: int | None, **options: Any
     ) -> LocalOperation:
         halo = self._reach + self._fill_reach(conditions)
-        tile = _TILE if self.outputs <= 64 else (_TILE[0] // 2, _TILE[1] // 4)
+        tile = self.tile if self.outputs <= 64 else (self.tile[0] // 2, self.tile[1] // 4)
         return LocalOperation(
             partial(function, conditions),
             halo=halo,
