@@ -124,6 +124,7 @@ def test_a_plain_stack_as_spectra_and_over_time(user, viewer, tmp_path, monkeypa
 
     panel.series.value = True
     click(panel.draw_buttons[Points])
+    panel.marks.value.current_size = 1  # By default it follows the zoom, and so the window's size.
     drag(viewer, (40, 16), (40, 16))
     user.wait(panel)
     np.testing.assert_allclose(curves(panel)[0].get_ydata(), stack[:, 20, 8])
