@@ -25,7 +25,16 @@ CHANGED_DEFAULTS = {
     ("l3.restoration.denoise_bands", "*:method='additive'"): "*:method='auto'",
 }
 """Released defaults that gave wrong results, each with what replaces it."""
-PACKAGES = "", ".baselines", ".metrics", ".plugin", ".restoration", ".simulation", ".spectral"
+PACKAGES = (
+    "",
+    ".baselines",
+    ".metrics",
+    ".multiview",
+    ".plugin",
+    ".restoration",
+    ".simulation",
+    ".spectral",
+)
 
 
 def public_objects():

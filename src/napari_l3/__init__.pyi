@@ -1,5 +1,6 @@
 from . import baselines as baselines
 from . import metrics as metrics
+from . import multiview as multiview
 from . import plugin as plugin
 from . import restoration as restoration
 from . import simulation as simulation
