@@ -60,6 +60,9 @@ contributions:
     - id: napari-l3.classify
       title: Classify
       python_name: napari_l3.plugin.panels.classify:ClassifyPanel
+    - id: napari-l3.views
+      title: Views
+      python_name: napari_l3.plugin.panels.views:ViewsPanel
   readers:
     - command: napari-l3.get_reader
       accepts_directories: true
@@ -120,6 +123,8 @@ contributions:
       display_name: Chart
     - command: napari-l3.classify
       display_name: Classify
+    - command: napari-l3.views
+      display_name: Views
   menus:
     napari/file/io_utilities:
       - command: napari-l3.open
@@ -135,6 +140,7 @@ contributions:
       - command: napari-l3.chart
     napari/layers/register:
       - command: napari-l3.restore
+      - command: napari-l3.views
     napari/layers/measure:
       - command: napari-l3.measure
       - command: napari-l3.inspect

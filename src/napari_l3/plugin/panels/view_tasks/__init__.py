@@ -1,0 +1,1 @@
+"""The tasks of the Views panel, a module each."""
