@@ -52,6 +52,18 @@ def warp(fields: Sequence[Field], halo: int, window: np.ndarray, y: int, x: int)
     return np.moveaxis(out, 0, -1)
 
 
+def sample_at(window: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`window` ``(y, x, band)`` at `places` ``(y, x, 2)``. Its border is repeated outwards."""
+    last = np.subtract(window.shape[:2], 1)
+    places = np.moveaxis(np.clip(np.nan_to_num(places), -0.5, last + 0.5), -1, 0)
+    shifts = np.ascontiguousarray(places - np.indices(places.shape[1:]), np.float32)
+    out = np.empty((window.shape[2], *places.shape[1:]), np.float32)
+    for band, plane in enumerate(out):
+        padded = np.pad(window[..., band], KERNEL_REACH, mode="edge")
+        _resample(np.ascontiguousarray(padded, np.float32), shifts, KERNEL_REACH, plane)
+    return np.moveaxis(out, 0, -1)
+
+
 def _one_after_other(
     first: LocalOperation, second: LocalOperation, window: np.ndarray, y: int, x: int
 ) -> np.ndarray:
