@@ -9,9 +9,9 @@ import numpy as np
 
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error
-from napari_l3.processing.regions.sums import Levels
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, cube_from
+from napari_l3.sensor.levels import Levels
 from napari_l3.sensor.mosaic_record import MosaicRecord, find_mosaic_record
 from napari_l3.sensor.stokes import polarization_names, polarization_values
 from napari_l3.sensor.true_values import scale_and_offset

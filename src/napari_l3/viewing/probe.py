@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.pipeline.pipeline import Pipeline, PixelFilter
-from napari_l3.processing.regions.sums import Levels
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.levels import Levels
 from napari_l3.sensor.true_values import scale_and_offset
 from napari_l3.tiling.lazy import as_lazy
 from napari_l3.tiling.regions import as_computed

@@ -12,7 +12,6 @@ from napari_l3.processing.regions.angles import angle_statistics, angle_sums
 from napari_l3.processing.regions.labels import LabelTile, labelled_tiles, read_label_tile
 from napari_l3.processing.regions.sampling import Sampling
 from napari_l3.processing.regions.sums import (
-    Levels,
     Sums,
     merge_moments,
     merge_sums,
@@ -21,6 +20,7 @@ from napari_l3.processing.regions.sums import (
 )
 from napari_l3.processing.regions.table import COUNTS, RegionTable
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.levels import Levels
 from napari_l3.sensor.mosaic_record import MosaicRecord
 from napari_l3.sensor.stokes import angle_bands
 from napari_l3.sensor.true_values import scale_and_offset

@@ -19,8 +19,9 @@ from napari_l3.pipeline.fixed.taps import trimmed
 from napari_l3.pipeline.kernels.periodic_filter import region_variances
 from napari_l3.pipeline.missing import fill_missing
 from napari_l3.processing.regions.labels import LabelTile
-from napari_l3.processing.regions.sums import Levels, Sums, region_totals
+from napari_l3.processing.regions.sums import Sums, region_totals
 from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.levels import Levels
 from napari_l3.sensor.mosaic_record import MosaicRecord
 from napari_l3.tiling.computed import Computed, Index
 from napari_l3.tiling.crops import sample_crops

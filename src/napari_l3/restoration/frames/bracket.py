@@ -28,20 +28,6 @@ _SUSPECT = 0.1
 _logger = logging.getLogger(__name__)
 
 
-def find_white_level(stored: np.ndarray) -> float | None:
-    """The highest value of `stored`, if so many samples hold it that they must be clipped."""
-    finite = stored[np.isfinite(stored)]
-    if not finite.size:
-        return None
-    top = finite.max()
-    hits = int(np.count_nonzero(finite == top))
-    below = finite[finite < top]
-    # A level that is as common as the next one down is just the brightest part of the scene.
-    if not below.size or hits <= max(2 * int(np.count_nonzero(below == below.max())), 3):
-        return None
-    return float(top)
-
-
 @dataclass(frozen=True, eq=False)
 class Bracket:
     """`samples` ``(frame, sample)`` are linear, less the black level, and clip at `ceiling`."""

@@ -10,7 +10,7 @@ from napari_l3.calibration.estimate_noise import NoiseChoice
 from napari_l3.core.errors import L3Error
 from napari_l3.core.numbers import check_number
 from napari_l3.restoration.denoise.source import TINY
-from napari_l3.restoration.frames.bracket import Bracket, find_white_level
+from napari_l3.restoration.frames.bracket import Bracket
 from napari_l3.restoration.frames.disagreement import SIDE, bracket_reach, moved_in_bracket
 from napari_l3.restoration.frames.encoded import (
     SRGB_RESPONSE,
@@ -20,6 +20,7 @@ from napari_l3.restoration.frames.encoded import (
 )
 from napari_l3.restoration.frames.stack import Layout, Stack
 from napari_l3.restoration.neighborhoods import grow, trim
+from napari_l3.sensor.levels import find_white_level
 from napari_l3.sensor.noise_model import NoiseModel
 from napari_l3.tiling.operation import LocalOperation
 
