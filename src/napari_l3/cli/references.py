@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, check_choice
 
 Dark = Annotated[Path | None, Option(help="A dark frame, or a stack or folder of them.")]
 Flat = Annotated[Path | None, Option(help="A flat field. The units stay.")]
@@ -31,7 +31,11 @@ Correction = Annotated[
 ]
 Balance = Annotated[
     str | None,
-    Option(help="For pictures: auto, none, a gain a band (2,1,1.5), or a grey Y0:Y1,X0:X1."),
+    Option(
+        help="For pictures: auto, none, a gain a band (2,1,1.5), a grey Y0:Y1,X0:X1, or a method: "
+        "combined, shades-of-grey, grey-world, grey-edge, white-patch, brightest, highlights "
+        "or legacy."
+    ),
 ]
 
 
@@ -45,9 +49,13 @@ def parse_region(text: str | None) -> tuple[slice, slice] | None:
 
 
 def parse_balance(text: str | None) -> Any:
+    from napari_l3.color.white_balance import NAMES
     from napari_l3.io.readers.hints import parse_hints
 
-    if text is None or (text := text.strip().lower()) in ("auto", "none"):
+    if text is None:
+        return None
+    if (text := text.strip().lower())[:1].isalpha():
+        check_choice("white balance", text, NAMES)
         return text
     return (
         parse_region(text) if ":" in text else parse_hints({"white_balance": text})["white_balance"]

@@ -49,6 +49,7 @@ def render(
     white_dark: references.WhiteDark = None,
     correction: references.Correction = None,
     white_balance: references.Balance = None,
+    enhance: Annotated[bool, Option("--enhance", help="Lift the dark parts of a picture.")] = False,
     repair: Annotated[bool, Option("--repair", help="Fill in dead and hot pixels.")] = False,
     dtype: Annotated[
         str | None, Option(help="The stored type. By default uint8 for srgb, or else float32.")
@@ -88,10 +89,10 @@ def render(
     parse_hints(hints)
     choices: dict[str, Any] = {"output": output, "quality": quality, "noise": parse_noise(noise)}
     choices["pipeline"] = pipeline and load(pipeline)
-    check_options(output, mixing, errors, choices["pipeline"])
+    check_options(output, mixing, errors, choices["pipeline"], enhance)
     if errors:
         check_holds_errors(format.types, dtype)
-    choices |= {"mixing": mixing, "errors": errors}
+    choices |= {"mixing": mixing, "errors": errors, "enhance": enhance}
     files = {
         "dark": dark,
         "flat": flat,

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_l3.color.band_colors import guess_color_matrix
-from napari_l3.color.white_balance import cautious_white_balance
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.srgb import encode_srgb
 
@@ -51,16 +50,13 @@ def fit_display(
     *,
     linear: bool,
     ceiling: float | None,
-    white_balance: np.ndarray | None,
+    white_balance: np.ndarray,
     color_matrix: np.ndarray | None,
     brighten: bool,
 ) -> Display:
     """The display for an image of which `colors` ``(colour, band)`` is a sample."""
     if color_matrix is None:
         color_matrix = guess_color_matrix(names, wavelengths)
-    if white_balance is None:
-        even = np.ones(len(names))
-        white_balance = cautious_white_balance(colors, names, ceiling) if linear else even
     gains = white_balance / white_balance.min()
     white = ceiling or _enclosing_white(float(colors.max()))
     if linear and (brighten or ceiling is None):

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import optimize, stats
 from skimage.transform import estimate_transform
 
+from napari_l3.color.scene_colors import as_frame
 from napari_l3.core.arguments import checked
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.colorimetry import color_checker, to_lab, xyz_matrix
-from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
+from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.srgb import SRGB_TO_XYZ
 
@@ -68,7 +69,7 @@ class ChartFit:
             Its values are unchanged.
         """
         colors = {"white_balance": self.white_balance, "color_matrix": self.color_matrix}
-        return replace(_as_frame(frame, cfa), **colors)
+        return replace(as_frame(frame, cfa), **colors)
 
 
 @checked
@@ -109,7 +110,7 @@ def fit_chart(
     >>> bool(fit.delta_e.mean() < 5)
     True
     """
-    frame, chart = _as_frame(frame, cfa), reflectances or color_checker()
+    frame, chart = as_frame(frame, cfa), reflectances or color_checker()
     if len(frame.data.shape) != 2 + isinstance(frame, Cube) or not frame.linear:
         raise L3Error("A chart must be one image in linear values. Give one raw frame.")
     count = len(chart.names)
@@ -132,12 +133,6 @@ def fit_chart(
     delta_e = np.full(count, np.nan)
     delta_e[usable] = errors
     return ChartFit(gains / gains.min(), matrix, delta_e, centres)
-
-
-def _as_frame(frame: Mosaic | Cube | Array, cfa: CFA | str | None) -> Any:
-    if isinstance(frame, Mosaic) or cfa is not None or len(getattr(frame, "shape", ())) == 2:
-        return as_mosaic(frame, cfa)
-    return frame if isinstance(frame, Cube) else Cube(frame)
 
 
 def _ring(corners: Any, frame: Mosaic | Cube) -> np.ndarray:

@@ -9,19 +9,21 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_l3.calibration.leveller import display_white
 from napari_l3.calibration.survey import Survey, equalising_gains
+from napari_l3.color.light_estimators import ESTIMATORS, shades_of_grey
+from napari_l3.color.scene_colors import UNCLIPPED, sample_colors, survey_colors
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.sensor.band_names import filter_letters
 from napari_l3.sensor.frames import Cube, Mosaic, with_facts
+from napari_l3.sensor.true_values import UNSCALED
 
 logger = logging.getLogger(__name__)
 
 WhiteBalance: TypeAlias = ArrayLike | str | tuple[slice, slice] | None
 
-_GREY_NORM = 4
-"""Between grey world (1) and white patch (infinity). Finlayson and Trezzi found 4 to 6 alike."""
-_UNCLIPPED = 0.98
-"""As a share of the ceiling. A cell's mean hides clipping of one of its samples."""
+NAMES = "auto", "none", *ESTIMATORS, "legacy"
+"""Of these, "auto" is "combined", and "legacy" is what "auto" was in version 0.1."""
 _GREY_RATIOS = (0.22, 1.6), (0.15, 1.4)
 """The red and the blue, over green, that grey can give: wide enough for the sensors we know,
 from shade to tungsten light. An estimate outside is the scene's own colour."""
@@ -38,12 +40,17 @@ _GREY_SHARE = 0.02, 0.8
 
 
 def with_white_balance(frame: Mosaic | Cube, choice: WhiteBalance) -> Mosaic | Cube:
-    """`frame` with the gains given, those that make a region grey, "auto" or "none"."""
+    """`frame` with the gains given, those that make a region grey, or those of one of `NAMES`."""
     if isinstance(choice, str):
-        check_choice("white balance", choice, ["auto", "none"])
-        gains = estimate_white_balance(Survey(frame).colors, frame.ceiling)
-        estimated = choice == "auto" and frame.linear
-        return replace(frame, white_balance=gains if estimated else np.ones(len(gains)))
+        check_choice("white balance", choice, NAMES)
+        survey = Survey(frame)
+        if choice == "none" or not frame.linear:
+            gains = np.ones(survey.colors.shape[1])
+        elif choice == "legacy":
+            gains = _plain_gains(survey.colors, frame.ceiling)
+        else:
+            gains = _estimated_gains(survey, "combined" if choice == "auto" else choice)
+        return replace(frame, white_balance=gains)
     sliced = isinstance(choice, tuple) and all(isinstance(part, slice) for part in choice)
     if sliced or np.ndim(np.asarray(choice, object)) >= 2:
         choice = _region_gains(frame, choice)
@@ -51,43 +58,31 @@ def with_white_balance(frame: Mosaic | Cube, choice: WhiteBalance) -> Mosaic | C
 
 
 def _region_gains(frame: Mosaic | Cube, region: Any) -> np.ndarray:
-    cube = isinstance(frame, Cube)
-    shape = frame.data.shape[-2 - cube :][:2]
-    mask = None
-    if not isinstance(region, tuple):
-        if (mask := np.asarray(region, bool)).shape != shape:
-            raise L3Error(f"The grey region has shape {mask.shape}. Give a mask of shape {shape}.")
-        lines = [np.flatnonzero(mask.any(axis=1 - axis)) for axis in (0, 1)]
-        region = tuple(slice(i[0], i[-1] + 1) if len(i) else slice(0) for i in lines)
-    period = (1, 1) if frame.cfa is None else frame.cfa.period
-    spans = [part.indices(n)[:2] for part, n in zip(region, shape, strict=False)]
-    box = tuple(slice(-(-a // p) * p, b) for (a, b), p in zip(spans, period, strict=False))
-    if len(region) == 2 and all(b.stop - b.start >= p for b, p in zip(box, period, strict=True)):
-        index: tuple = (..., *box, *[slice(None)] * cube)
-        data = frame.data[index]
-        if mask is not None:
-            data = np.where(mask[box][..., None] if cube else mask[box], data, np.nan)
-        survey = Survey(replace(frame, data=data))
-        colors = survey.colors[
-            survey.colors.max(axis=1) < _UNCLIPPED * (survey.frame.ceiling or math.inf)
-        ]
-        if len(colors) and (levels := colors.mean(axis=0, dtype=float)).min() > 0:
-            return levels.max() / levels
+    scene = sample_colors(replace(frame, bad_bands=None, **UNSCALED), region)
+    colors = scene.colors
+    if len(colors) and scene.bands.all() and (levels := colors.mean(axis=0, dtype=float)).min() > 0:
+        return levels.max() / levels
     raise L3Error("The grey region is too small, black or clipped. Choose a larger, lit, grey one.")
 
 
-def estimate_white_balance(colors: np.ndarray, ceiling: float | None) -> np.ndarray:
-    """Shades of grey (Finlayson and Trezzi 2004): bright, unclipped colours average to grey."""
-    unclipped = colors.max(axis=1) < _UNCLIPPED * (ceiling or math.inf)
-    usable = np.maximum(colors[unclipped] if unclipped.any() else colors, 0, dtype=float)
-    return equalising_gains(np.mean(usable**_GREY_NORM, axis=0) ** (1 / _GREY_NORM))
+def _estimated_gains(survey: Survey, method: str) -> np.ndarray:
+    scene = survey_colors(survey)
+    if not len(scene.colors):
+        return _plain_gains(survey.colors, survey.frame.ceiling)
+    levels = ESTIMATORS[method](scene.images)
+    return equalising_gains(np.nan_to_num(scene.in_all_bands(levels), nan=levels.max()))
 
 
-def cautious_white_balance(
-    colors: np.ndarray, names: Sequence[str], ceiling: float | None
-) -> np.ndarray:
+def _plain_gains(colors: np.ndarray, ceiling: float | None) -> np.ndarray:
+    """Shades of grey on every colour that is not clipped, or on all if all are."""
+    unclipped = colors.max(axis=1) < UNCLIPPED * (ceiling or math.inf)
+    return equalising_gains(shades_of_grey(colors[unclipped] if unclipped.any() else colors))
+
+
+def cautious_white_balance(survey: Survey, names: Sequence[str]) -> np.ndarray:
     """The estimate, if the scene can be taken for grey on average, or else equal gains."""
-    gains = estimate_white_balance(colors, ceiling)
+    colors = survey.colors
+    gains, estimate = _plain_gains(colors, display_white(survey.frame)), True
     levels = (colors * gains).mean(axis=1)
     low, middle, high, peak = np.percentile(levels, [25, 50, 75, 99.95])
     shows_grey, lit = True, levels > middle + _LIT * (peak - middle)
@@ -95,12 +90,16 @@ def cautious_white_balance(
         # On a dark field the estimate would make any one dye grey, so it needs other evidence.
         background = np.median(colors, axis=0)
         if background.min() > 0 and high < _NEUTRAL * low:
-            gains = equalising_gains(background)  # A night sky, or the sensor's own offset.
+            # A night sky, or the sensor's own offset.
+            gains, estimate = equalising_gains(background), False
         else:
             # Greys among other colours, as on a chart before a black cloth.
             objects = (colors[lit] - background) * gains
             greys = objects.max(axis=1) < _NEUTRAL * objects.min(axis=1)
             shows_grey = bool(greys.size and _GREY_SHARE[0] < greys.mean() < _GREY_SHARE[1])
+    if shows_grey and estimate:
+        best = _estimated_gains(survey, "combined")
+        gains = best if _could_be_a_light(best, names) else gains
     if shows_grey and _could_be_a_light(gains, names):
         return gains
     logger.info("Nothing in the scene seems grey, so its colours are not white-balanced.")

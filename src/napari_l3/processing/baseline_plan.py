@@ -19,6 +19,7 @@ class BaselinePlan(Plan):
             plan.brighten,
             band_matrix=plan.band_matrix,
             correction=plan.correction,
+            enhance=plan.enhance,
         )
 
     def operation(self) -> LocalOperation:

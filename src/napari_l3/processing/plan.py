@@ -19,7 +19,8 @@ from napari_l3.calibration.sample_noise import SampleNoise
 from napari_l3.calibration.suggest_cfa import named_mosaic
 from napari_l3.calibration.survey import Survey
 from napari_l3.color.display import Display, fit_display
-from napari_l3.color.white_balance import WhiteBalance, with_white_balance
+from napari_l3.color.enhance import enhance_flat, enhanced
+from napari_l3.color.white_balance import WhiteBalance, cautious_white_balance, with_white_balance
 from napari_l3.core.arrays import Array
 from napari_l3.core.atomic import PathLike
 from napari_l3.core.errors import L3Error, check_choice
@@ -76,6 +77,8 @@ class Plan:
         A linear map of the pipeline's outputs. Values, error bars and `measure` all follow it.
     correction : SpectralCorrection or None
         The virtual bands that `band_matrix` makes.
+    enhance : bool
+        Whether the dark parts of a picture are lifted.
     """
 
     frame: Mosaic | Cube
@@ -87,6 +90,7 @@ class Plan:
     sample_noise: SampleNoise | None = None
     band_matrix: np.ndarray | None = None
     correction: SpectralCorrection | None = None
+    enhance: bool = False
 
     def run(self, *, workers: int | None = None, progress: Progress = silent) -> Cube:
         """The result, as the sensor lies. It is lazy if the frame's data is."""
@@ -114,7 +118,8 @@ class Plan:
             operation = operation.then(partial(mix_bands, matrix=matrix), len(matrix))
         if self._finish is None:
             return operation
-        return operation.then(self._finish, len(self.band_names))
+        operation = operation.then(self._finish, len(self.band_names))
+        return enhanced(operation) if self.enhance and self.display else operation
 
     def from_colors(self, colors: np.ndarray) -> np.ndarray:
         """The result for flat fields of `colors` ``(..., band)``, counted from the black level."""
@@ -123,7 +128,8 @@ class Plan:
             values = mix_bands(values, self.band_matrix)
         if self.display is not None and self.display.ceilings is not None:
             values = np.minimum(values, self.display.ceilings)
-        return values if self._finish is None else self._finish(values)
+        values = values if self._finish is None else self._finish(values)
+        return enhance_flat(values) if self.enhance and self.display else values
 
     def describe(self, data: Array, standard_error: Array | None = None) -> Cube:
         """`data`, a result of this plan, with its names, levels and how it was made."""
@@ -138,6 +144,8 @@ class Plan:
             ).as_json()
         elif self.band_matrix is not None:
             made["band_matrix"] = self.band_matrix.tolist()
+        if self.enhance and self.output == "srgb":
+            made["enhanced"] = True
         if self.corrections:
             made["corrections"] = list(self.corrections)
         if earlier := frame.metadata.get("l3"):
@@ -176,13 +184,16 @@ class Plan:
         if self.output != "srgb":
             return None
         own = self._own_bands
+        balance = self.frame.white_balance if own else None
+        if balance is None and own and self._linear:
+            balance = cautious_white_balance(self.survey, self._names)
         return fit_display(
             self._flat_outputs(self.survey.colors),
             self._names,
             self._wavelengths,
             linear=self._linear,
             ceiling=display_white(self.frame) if own else None,
-            white_balance=self.frame.white_balance if own else np.ones(len(self._names)),
+            white_balance=np.ones(len(self._names)) if balance is None else balance,
             color_matrix=self.frame.color_matrix if own else None,
             brighten=self.brighten,
         )
@@ -255,6 +266,7 @@ def make_plan(
     correction: Any = None,
     profile: PathLike | None = None,
     white_balance: WhiteBalance = None,
+    enhance: bool = False,
     progress: Progress = silent,
     **facts: Any,
 ) -> Plan:
@@ -281,7 +293,7 @@ def make_plan(
         noise = setup.noise if setup.noise and noise == "auto" else noise
     if pipeline is not None and not isinstance(pipeline, Pipeline):
         pipeline = load(pipeline)
-    check_options(output, mixing, errors, pipeline)
+    check_options(output, mixing, errors, pipeline, enhance)
     if isinstance(frame, Cube):
         if cfa is not None or pipeline is not None:
             raise L3Error("This image has all its bands already. Leave out the CFA and pipeline.")
@@ -335,18 +347,27 @@ def make_plan(
         sample_noise,
         None if spectral is None else stored_matrix(spectral, frame),
         spectral,
+        bool(enhance),
     )
     plan.operation()  # Whatever does not fit is refused here, and not in the first tile.
     return plan
 
 
-def check_options(output: str, mixing: str, errors: bool, pipeline: Pipeline | None) -> None:
+def check_options(
+    output: str, mixing: str, errors: bool, pipeline: Pipeline | None, enhance: bool = False
+) -> None:
     """Raise unless these options of `make_plan` go together."""
     check_choice("mixing", mixing, MIXINGS)
     if mixing == "none" and pipeline is not None and not isinstance(model_of(pipeline), FixedModel):
         raise L3Error("This pipeline mixes the bands. Leave out either it or mixing='none'.")
     if errors and output != "bands":
         raise L3Error("Only bands have standard errors. Add --output bands, or leave out --errors.")
+    if enhance not in (False, True):
+        raise L3Error(f"The argument enhance is {enhance!r}. Give True or False.")
+    if enhance and output != "srgb":
+        raise L3Error(
+            "Only a picture can be enhanced, and no measured values. Leave out --enhance."
+        )
 
 
 def run_plan(

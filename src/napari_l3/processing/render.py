@@ -22,6 +22,7 @@ def render(
     linear: bool | None = None,
     white_level: float | None = None,
     white_balance: WhiteBalance = None,
+    enhance: bool = False,
     workers: int | None = None,
     progress: Progress | None = silent,
 ) -> Result:
@@ -43,9 +44,13 @@ def render(
         False where the values are gamma-encoded. Arrays count as linear by default.
     white_level : float, optional
         The value at which the sensor clips. Unless it is given, a dim frame is brightened.
-    white_balance : (band,) array, "auto", pair of slices or mask, optional
-        One gain for each band, "auto" to estimate them, or a grey region of the frame. By default
-        it is the file's, or else estimated.
+    white_balance : (band,) array, str, pair of slices or mask, optional
+        One gain for each band, a grey region of the frame, "none", or "auto" to estimate the light.
+        By default it is the file's, or else estimated. "auto" is "combined"; the other methods of
+        `spectral.estimate_light` are "shades-of-grey", "grey-world", "grey-edge", "white-patch",
+        "brightest" and "highlights". "legacy" is the "auto" of version 0.1.
+    enhance : bool
+        Lift the dark parts of the picture, and keep their contrast and colours.
     workers : int, optional
         Threads for NumPy data; by default one for each core.
     progress : callable, optional
@@ -55,6 +60,11 @@ def render(
     -------
     (..., y, x, 3) float32 array
         Gamma-encoded sRGB from 0 to 1. Lazy data gives lazy Dask.
+
+    References
+    ----------
+    Mukherjee and Mitra (2011). Color Restoration and Enhancement in the Compressed Domain. In
+    Lukac, Computational Photography, section 4.8.
 
     Examples
     --------
@@ -73,6 +83,7 @@ def render(
         linear=linear,
         white_level=white_level,
         white_balance=white_balance,
+        enhance=enhance,
         workers=workers,
         progress=progress,
     )

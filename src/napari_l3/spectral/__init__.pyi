@@ -2,6 +2,8 @@ from .classification import classify as classify
 from .components import principal_components as principal_components
 from .detection import detect as detect
 from .formulas import band_math as band_math
+from .light import estimate_light as estimate_light
+from .light import estimate_light_spectrum as estimate_light_spectrum
 from .pure_spectra import find_pure_spectra as find_pure_spectra
 from .reflectance import estimate_reflectance as estimate_reflectance
 from .reflectance import split_reflectance as split_reflectance

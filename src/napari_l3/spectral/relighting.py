@@ -1,5 +1,6 @@
 """Showing a spectral scene in other light."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
 from napari_l3.sensor.colorimetry import Illuminant, fine_grid, illuminant_power, xyz_matrix
 from napari_l3.sensor.frames import Cube
+from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.srgb import SRGB_TO_XYZ, encode_srgb
 from napari_l3.spectral.pixels import Pixels
 
@@ -63,25 +65,31 @@ def relight(
     if grid.shape != (pixels.bands,) or not np.isfinite(grid).all():
         raise L3Error(f"Relighting needs the wavelengths of the {pixels.bands} bands. Give them.")
     if output == "spectra":
-        matrix = np.diag(_band_power(illuminant, grid))
+        matrix = np.diag(band_powers([illuminant], grid)[0])
     else:
         matrix = xyz_matrix(grid, illuminant)
     if source is not None:
-        power = _band_power(source, grid)
+        power = band_powers([source], grid)[0]
         matrix = matrix / np.where(power > _DIMMEST * power.max(), power, np.inf)
     if output == "srgb":
         return pixels.map(partial(_show, np.linalg.solve(SRGB_TO_XYZ, matrix)), 3, progress)
     return pixels.map(partial(mix_bands, matrix=matrix), len(matrix), progress)
 
 
-def _band_power(illuminant: Illuminant, wavelengths: np.ndarray) -> np.ndarray:
-    """The light's mean power around each wavelength, relative to the mean of all."""
+def band_powers(lights: Sequence[Illuminant], wavelengths: np.ndarray) -> np.ndarray:
+    """Each light's mean power around each wavelength, relative to the mean of all."""
     grid, tents = fine_grid(wavelengths)
     tents = tents * ((grid > wavelengths.min() - 1) & (grid < wavelengths.max() + 1))[:, None]
-    power = illuminant_power(illuminant, grid) @ tents
-    power = np.where(tents.any(axis=0), power, illuminant_power(illuminant, wavelengths))
-    power = power / np.where(tents.any(axis=0), tents.sum(axis=0), 1)
-    return power / power.mean()
+    areas, powers = tents.sum(axis=0), []
+    for light in lights:
+        power = illuminant_power(light, wavelengths)
+        # A curve at the very wavelengths of the bands holds their means already.
+        if not (
+            isinstance(light, Spectra) and np.array_equal(light.wavelengths, np.unique(wavelengths))
+        ):
+            np.divide(illuminant_power(light, grid) @ tents, areas, out=power, where=areas > 0)
+        powers.append(power / power.mean())
+    return np.array(powers)
 
 
 def _show(matrix: np.ndarray, spectra: np.ndarray) -> np.ndarray:

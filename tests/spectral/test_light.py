@@ -1,0 +1,146 @@
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_l3 as l3
+from napari_l3.color.light_estimators import ESTIMATORS
+from napari_l3.core.errors import L3Warning
+from napari_l3.metrics.spectral_scores import angles_between
+from napari_l3.sensor.colorimetry import color_checker
+from napari_l3.spectral import estimate_light, estimate_light_spectrum
+from napari_l3.spectral.relighting import band_powers
+
+NM = np.arange(400, 701, 20.0)
+LIGHT = np.array([0.45, 1, 0.7])
+BAYER = l3.CFA.parse("RGGB")
+Y, X = np.indices((96, 120))
+SHADING = (0.6 + 0.3 * np.sin(Y / 7) * np.cos(X / 11))[..., None]
+CURVES = l3.Spectra(NM, np.exp(-(((NM - [[600], [540], [460]]) / 45) ** 2)), tuple("RGB"))
+
+
+def patches(reflectances, side=8):
+    """Six to a row."""
+    grid = reflectances.reshape(-1, 6, reflectances.shape[-1])
+    return grid.repeat(side, axis=0).repeat(side, axis=1)
+
+
+def power(light, nm=NM):
+    return band_powers([light], nm)[0]
+
+
+@pytest.mark.parametrize("block", [1, 8])
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_defects_do_not_bias_a_grey_scene(method, block, rng):
+    raw = BAYER.sample(3000 * SHADING * LIGHT + [60, 64, 70])
+    raw[10:40, 20:50] = np.minimum(3 * raw[10:40, 20:50] + 4095 * (Y[10:40, 20:50] % 2), 4095)
+    raw[60:70, :30], raw[80, 80:90] = np.nan, np.inf
+    raw[::2, ::2][rng.random((48, 60)) < 0.005] = 3900
+    raw[1::2, 1::2][rng.random((48, 60)) < 0.005] = 0
+    frame = l3.Mosaic(raw, BAYER, black_level=[60, 64, 70], white_level=4095)
+    limit = 2 if method in ("grey-edge", "highlights") else 0.3
+    assert angles_between(estimate_light(frame, method=method, block=block), LIGHT) < limit
+
+
+def test_each_method_finds_what_it_assumes(rng):
+    colors = rng.uniform(0.05, 0.6, (24, 5)) * [1, 0.8, 0.6, 0.4, 0.3]
+    light = np.array([0.3, 0.6, 1, 0.8, 0.5])
+    scene = patches(colors) * light
+    mean = scene.mean(axis=(0, 1))
+    assert angles_between(estimate_light(scene, method="grey-world", block=8), mean) < 1
+    glossy = scene + np.exp(-((Y - 12) ** 2 + (X - 20) ** 2) / 8)[:32, :48, None] * light
+    assert angles_between(estimate_light(glossy, method="highlights"), light) < 2
+    scene[8:16, 8:16] = 0.9 * light
+    for method in "white-patch", "brightest":
+        np.testing.assert_allclose(estimate_light(scene, method=method), light, rtol=1e-5)
+    tinted = SHADING * light + [2, 0, 0, 0, 1]
+    np.testing.assert_allclose(estimate_light(tinted, method="grey-edge"), light, rtol=1e-3)
+
+
+def test_the_default_outvotes_a_colour_that_fills_the_scene():
+    gloss = np.exp(-((Y - 30) ** 2 + (X - 70) ** 2) / 8)[..., None]
+    scene = (SHADING * [0.3, 0.15, 0.1] + 0.8 * gloss) * LIGHT
+    assert angles_between(estimate_light(scene), LIGHT) < 5
+    assert angles_between(estimate_light(scene, method="shades-of-grey"), LIGHT) > 8
+
+
+def test_clipping_is_found_without_a_white_level(rng):
+    scene = np.minimum(rng.poisson(6000 * SHADING * LIGHT), 4092)
+    assert angles_between(estimate_light(scene, method="white-patch"), LIGHT) < 1
+
+
+def test_facts_of_the_frame_count():
+    data = np.dstack([SHADING * LIGHT * [1, 10, 1], X + 1e3, np.full(X.shape, np.nan)])
+    data[:20] = 7777
+    cube = l3.Cube(data, no_data=7777, bad_bands=[3], value_scale=[1, 0.1, 1, 1, 1])
+    np.testing.assert_allclose(estimate_light(cube), [*LIGHT, np.nan, np.nan], rtol=1e-3)
+
+
+def test_a_region_of_a_lazy_stack_and_a_huge_frame():
+    cell = da.from_array(BAYER.sample(SHADING * LIGHT).astype("f4"))
+    stack = da.stack([cell, da.where(Y < 5, 9, cell)])
+    mask = np.hypot(Y - 41, X - 50) < 30
+    assert angles_between(estimate_light(stack, "RGGB", region=mask), LIGHT) < 0.3
+    wide = np.broadcast_to(LIGHT.astype("f4"), (10**5, 10**5, 3))
+    np.testing.assert_allclose(estimate_light(wide, method="grey-world", block=64), LIGHT, 1e-4)
+
+
+@pytest.mark.parametrize("method", ["correlation", "gamut", "nearest"])
+def test_known_lights_are_told_apart(method):
+    chart = patches(color_checker().at(NM))
+    for lamp in "A", "D65":
+        radiance, response = chart * power(lamp), CURVES.values * NM
+        found = estimate_light(l3.Cube(radiance, wavelengths=NM), method=method)
+        assert angles_between(found, power(lamp)) < 6
+        options = {"method": method, "sensitivities": CURVES, "lights": ["A", 4000, "D65"]}
+        found = estimate_light(BAYER.sample(radiance @ response.T), BAYER, **options)
+        assert angles_between(found, response @ power(lamp)) < 3
+
+
+@pytest.mark.parametrize("lamp", ["A", "FL11", l3.Spectra([400, 520, 700], [1, 5, 0.5])])
+def test_the_spectrum_from_a_class_undoes_the_light(lamp):
+    truth = patches(color_checker().at(NM))
+    cube = l3.Cube(500 * truth * power(lamp) + 20, wavelengths=NM, black_level=20)
+    greys = l3.Spectra(NM, color_checker().at(NM)[18:21])
+    light = estimate_light_spectrum(cube, np.s_[24:, 8:16], greys)
+    assert angles_between(light.values[0], power(lamp)) < 2
+    np.testing.assert_allclose(light.values.mean(), 500, rtol=0.1)
+    relit = l3.spectral.relight(cube, "E", source=light, output="spectra")
+    assert angles_between(relit, truth).max() < 2
+    # The chart's painted skin is no part of the model.
+    light = estimate_light_spectrum(cube, np.s_[:8, 8:16], "skin")
+    assert angles_between(light.values[0], power(lamp)) < 8
+
+
+def test_the_spectrum_from_three_bands_gives_reflectance():
+    nm, chart = np.arange(400, 701, 5.0), color_checker()
+    rgb = patches(chart.at(nm)) @ (CURVES.at(nm) * nm * power("A", nm)).T
+    white = l3.Spectra(nm, chart.at(nm)[18])
+    light = estimate_light_spectrum(rgb, np.s_[24:, :8], white, sensitivities=CURVES)
+    response = l3.Spectra(nm, CURVES.at(nm) * nm * light.values)
+    found = l3.spectral.estimate_reflectance(rgb, chart, response, "wiener", noise=None)
+    assert np.abs(found - patches(chart.at(nm))).mean() < 0.05
+    color = estimate_light(rgb, region=np.s_[:8, 8:16], surface="skin", sensitivities=CURVES)
+    assert angles_between(color, CURVES.at(nm) * nm @ power("A", nm)) < 3
+    with pytest.warns(L3Warning, match="typical camera"):
+        estimate_light_spectrum(rgb, np.s_[:8, 8:16])
+
+
+@pytest.mark.parametrize(
+    ("facts", "options", "message"),
+    [
+        ({}, {"method": "best"}, "Unknown method"),
+        ({}, {"block": 0}, "block"),
+        ({}, {"region": np.s_[200:, :]}, "outside"),
+        ({}, {"region": np.ones((3, 3))}, "mask of shape"),
+        ({}, {"method": "gamut"}, "Nothing tells"),
+        ({}, {"method": "gamut", "surface": "skin"}, "Leave out one"),
+        ({"linear": False}, {}, "linear"),
+        ({"white_level": 0.1}, {}, "clipped"),
+        ({"wavelengths": [500, 600]}, {"surface": "fur"}, "Unknown surface"),
+        ({"wavelengths": [500, 600]}, {"method": "gamut", "lights": "A"}, "Give a list"),
+        ({"wavelengths": [1500, 1600]}, {"surface": "skin"}, "Skin is known"),
+    ],
+)
+def test_refusals(facts, options, message):
+    with pytest.raises(l3.L3Error, match=message):
+        estimate_light(l3.Cube(SHADING * [1, 2], **facts), **options)
