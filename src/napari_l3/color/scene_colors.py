@@ -23,7 +23,7 @@ Region: TypeAlias = ArrayLike | tuple[slice, slice]
 UNCLIPPED = 0.98
 """As a share of the ceiling. Sensors bend a little before they clip."""
 _MOST_VALUES = 1 << 23
-"""A frame with more is sampled. This many take a fraction of a second."""
+"""A frame with more is sampled. This many take about a second."""
 _MOST_CROPS = 256
 """Each may cost the read of a chunk."""
 _MOST_SURVEYED, _SMALL_CROP = 1 << 20, 24
