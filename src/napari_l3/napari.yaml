@@ -72,7 +72,7 @@ contributions:
          "*.dc2", "*.dcr", "*.dcs", "*.dng", "*.drf", "*.erf", "*.fff", "*.fit", "*.fit.gz",
          "*.fits", "*.fits.gz", "*.fts", "*.fts.gz", "*.fz", "*.gpr", "*.h5", "*.hdf", "*.hdf5",
          "*.hdr", "*.he5", "*.ia", "*.iiq", "*.img", "*.img.gz", "*.jpeg", "*.jpg", "*.k25",
-         "*.kc2", "*.kdc", "*.lif", "*.mat", "*.mdc", "*.mef", "*.mos", "*.mrw", "*.nc", "*.nc4",
+         "*.kc2", "*.kdc", "*.l3z", "*.lif", "*.mat", "*.mdc", "*.mef", "*.mos", "*.mrw", "*.nc", "*.nc4",
          "*.nd2", "*.nef", "*.npy", "*.npz", "*.nrw", "*.orf", "*.ori", "*.pef", "*.pgm", "*.png",
          "*.pnm", "*.ppm", "*.ptx", "*.pxn", "*.qtk", "*.raf", "*.raw", "*.raw.xml", "*.rdc",
          "*.rw2", "*.rwl", "*.seq", "*.ser", "*.sr2", "*.srf", "*.srw", "*.sti", "*.tf2", "*.tf8",
@@ -80,8 +80,9 @@ contributions:
   writers:
     - command: napari-l3.write_image
       layer_types: ["image"]
-      filename_extensions: [".ome.tif", ".ome.tiff", ".ome.zarr", ".hdr", ".tif", ".tiff", ".png"]
-      display_name: OME-TIFF, OME-Zarr, ENVI, TIFF or PNG
+      filename_extensions:
+        [".ome.tif", ".ome.tiff", ".ome.zarr", ".hdr", ".tif", ".tiff", ".png", ".l3z"]
+      display_name: OME-TIFF, OME-Zarr, ENVI, TIFF, PNG or L3Z
   sample_data:
     - command: napari-l3.bayer_histology
       key: bayer_histology

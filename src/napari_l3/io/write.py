@@ -41,8 +41,8 @@ def write(
     Parameters
     ----------
     path : path
-        Its end names the format: ``.ome.tif``, ``.ome.zarr``, ``.tif``, ``.png``, or for ENVI
-        ``.hdr``.
+        Its end names the format: ``.ome.tif``, ``.ome.zarr``, ``.tif``, ``.png``, for ENVI
+        ``.hdr``, or ``.l3z``, which compresses a mosaic of up to 16 bits without loss.
     image : Cube, Mosaic or array
         An array is ``(y, x)`` or ``(..., y, x, band)``. A cube's `standard_error` is stored as
         further bands, which `read` takes off again. That needs a floating-point type.
@@ -84,12 +84,16 @@ def write(
     name = file_pair(target)[0] if format.name == "envi" else target
     with unwinding_on_sigterm(), only_export_to(name):
         check_output(path, inputs, overwrite=overwrite)  # Another export may just have ended.
-        frame, values = stored_values(frame, format, dtype, rescale)
+        writer = importlib.import_module(f"napari_l3.io.writers.{format.name}")
+        if format.name == "l3z":
+            values = writer.exact_values(frame, check_dtype(dtype, format), rescale)
+        else:
+            frame, values = stored_values(frame, format, dtype, rescale)
         if not isinstance(image, Cube) and has_rgb_bands(frame):
             # Bare bytes in three bands are a picture to every other program.
             frame = replace(frame, linear=values.dtype != np.uint8)
         job = Job(target, frame, values, overwrite, workers, progress, compression)
-        importlib.import_module(f"napari_l3.io.writers.{format.name}").write(job)
+        writer.write(job)
 
 
 def _as_frame(image: Array) -> Mosaic | Cube:

@@ -75,6 +75,7 @@ FORMATS = {
         Format("pnm", "PGM or PPM", "pgm ppm pnm"),
         Format("picture", "BMP, JPEG or WebP", "bmp jpg jpeg webp"),
         Format("npy", "NumPy", "npy npz", _starts(b"\x93NUMPY")),
+        Format("l3z", "L3Z archive", "l3z", _starts(b"\x89L3Z\r\n\x1a\n")),
         Format("fits", "FITS", "fits fit fts fz", _starts(b"SIMPLE  =")),
         Format("ser", "SER", "ser", _starts(b"LUCAM-RECORDER")),
         Format("avi", "AVI", "avi", ((8, b"AVI LIST"),)),

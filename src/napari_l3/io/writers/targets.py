@@ -38,6 +38,7 @@ FORMATS = (
         (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"),
         "uint8 uint16 int16 uint32 int32 float32 float64 uint64 int64",
     ),
+    OutputFormat("l3z", "L3Z", (".l3z",), _ALL_TYPES),
 )
 
 
@@ -107,7 +108,7 @@ def _check_kinds(target: Path, format: OutputFormat) -> None:
         if not target.is_dir():
             check_kind(target, "Zarr store but a plain file", lambda path: False)
     else:
-        check_kind(target, "PNG" if format.name == "png" else "TIFF", holds_no_other)
+        check_kind(target, format.title.removeprefix("OME-"), holds_no_other)
     if format.name in ("tiff", "ome_tiff"):
         from napari_l3.io.readers.tiff import hides_camera_raw
 

@@ -16,12 +16,13 @@ _LULL_SECONDS = 1
 _logger = logging.getLogger(__name__)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, and keep the result on disk where a folder is writable.
 
     Kernels are serial: numba's own threads can abort the process when Dask's threads call them.
+    `options` are numba's.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
