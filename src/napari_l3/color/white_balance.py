@@ -22,7 +22,8 @@ logger = logging.getLogger(__name__)
 
 WhiteBalance: TypeAlias = ArrayLike | str | tuple[slice, slice] | None
 
-NAMES = "auto", "none", *ESTIMATORS, "legacy"
+METHODS = *ESTIMATORS, "legacy"
+NAMES = "auto", "none", *METHODS
 """Of these, "auto" is "combined", and "legacy" is what "auto" was in version 0.1."""
 _GREY_RATIOS = (0.22, 1.6), (0.15, 1.4)
 """The red and the blue, over green, that grey can give: wide enough for the sensors we know,

@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Points, Shapes
 
 from napari_l3.core.errors import L3Error
 from napari_l3.plugin.layer_frames import frame_of
 from napari_l3.plugin.layer_sources import implied_band_axis
-from napari_l3.plugin.marks import marked_pixels
+from napari_l3.plugin.marks import MARKS, marked_pixels
 from napari_l3.processing.outlines import paint_labels
 from napari_l3.sensor.frames import Cube
 
 
-def painted_labels(layer: Image, labels: Labels, *, bands: bool = True) -> np.ndarray:
+def painted_labels(
+    layer: Image, labels: Labels | Shapes | Points, *, bands: bool = True
+) -> np.ndarray:
     """A Labels layer in the pixels of the image beneath it, however either is scaled or turned.
 
     Parameters
@@ -22,6 +24,7 @@ def painted_labels(layer: Image, labels: Labels, *, bands: bool = True) -> np.nd
         A mosaic, or an image whose bands are those of `bands_of`.
     labels : napari.layers.Labels
         A stroke on one band counts for all. Of a very large label, an even sample is taken.
+        Shapes or points serve too, and are numbered from 1.
     bands : bool
         False for a series of mosaics whose layer does not know their CFA.
 
@@ -37,7 +40,7 @@ def painted_labels(layer: Image, labels: Labels, *, bands: bool = True) -> np.nd
     >>> l3.plugin.painted_labels(Image(np.ones((2, 4))), strokes).tolist()
     [[0, 0, 0, 0], [0, 0, 3, 0]]
     """
-    if not isinstance(labels, Labels):
+    if not isinstance(labels, MARKS):
         raise L3Error("There are no labels. Add a Labels layer, and paint on it.")
     frame = frame_of(layer, band_axis=(axis := implied_band_axis(layer) if bands else None))
     found = marked_pixels(layer, labels, axis)

@@ -365,9 +365,7 @@ def check_options(
     if enhance not in (False, True):
         raise L3Error(f"The argument enhance is {enhance!r}. Give True or False.")
     if enhance and output != "srgb":
-        raise L3Error(
-            "Only a picture can be enhanced, and no measured values. Leave out --enhance."
-        )
+        raise L3Error("Only a picture can be enhanced. Leave out the enhancement (--enhance).")
 
 
 def run_plan(

@@ -33,8 +33,7 @@ def surface_class(surface: Spectra | str, wavelengths: np.ndarray) -> tuple[np.n
         return floored(curves), _MEASURED_ERROR
     if not isinstance(surface, str) or surface not in SURFACES:
         raise L3Error(
-            f"Unknown surface {surface!r}. Give 'skin', 'grey', or Spectra of such surfaces, as "
-            "from read_spectra."
+            f"Unknown surface {surface!r}. Give 'skin', 'grey', or a table of such reflectances."
         )
     if surface == "grey":
         return np.ones((1, len(wavelengths))), _CLASS_ERRORS[surface]

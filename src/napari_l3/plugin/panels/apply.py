@@ -10,6 +10,7 @@ from napari.layers import Shapes
 from napari_l3.calibration.leveller import QUANTITY
 from napari_l3.calibration.references import corner_within
 from napari_l3.calibration.suggest_cfa import suggest_cfa
+from napari_l3.color.white_balance import METHODS
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
 from napari_l3.pipeline.pipeline import Pipeline
@@ -55,6 +56,9 @@ _ROLES = {
     "polarization": " polarisation",
 }
 """Each output has a layer of its own, named with this."""
+_BALANCES = {"The file's": None, "Estimated": "auto", "None": "none"} | {
+    name.replace("-", " ").capitalize(): name for name in METHODS if name != "combined"
+}
 _CFA_HINT = "name the pattern"
 _COLOR_POLAR_GUESSES = "4x4", "quad-bayer"
 
@@ -111,12 +115,13 @@ class ApplyPanel(Panel):
         self.calibration = CalibrationFields(self.viewer)
         self.white_balance = choice(
             "White balance",
-            {"The file's": None, "Estimated": "auto", "None": "none"},
+            _BALANCES,
             "For pictures. Where the file has none, it is estimated if something seems grey.",
         )
         self.grey = layers(
             "Grey region", "A shape around something grey.", kinds=Shapes, optional="none"
         )
+        self.enhance = CheckBox(text="Lift the shadows", tooltip="For pictures. Colours stay.")
         self.repair = CheckBox(text="Repair dead and hot pixels", tooltip="Point sources stay.")
         self.encoded = CheckBox(
             text="Values are gamma-encoded", tooltip="As in a mosaic made from a JPEG or PNG photo."
@@ -145,6 +150,7 @@ class ApplyPanel(Panel):
                 *self.calibration.white_widgets,
                 self.white_balance,
                 self.grey,
+                self.enhance,
                 self.repair,
                 self.encoded,
             ],
@@ -277,6 +283,7 @@ class ApplyPanel(Panel):
             self.repair.value,
             self.encoded.value,
             balance,
+            self.enhance.value and self.output.value == "srgb",
         )
 
     def _follow_pipeline(self) -> None:

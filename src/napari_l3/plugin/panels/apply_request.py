@@ -29,6 +29,7 @@ class Request:
     repair: bool
     encoded: bool
     white_balance: Any
+    enhance: bool
 
 
 def request_plan(script: Script, request: Request, frame: Mosaic | Cube | None = None) -> Plan:
@@ -76,14 +77,15 @@ def request_plan(script: Script, request: Request, frame: Mosaic | Cube | None =
         noise="auto" if pipeline else noise,
         mixing=request.mixing,
         white_balance=request.white_balance,
+        enhance=request.enhance,
         progress=script.progress,
     )
     if pipeline is None and (pipeline := plan.pipeline) is not None:
         options = {"quality": request.quality, "noise": noise, "mixing": request.mixing}
         script.note("pipeline", pipeline, "l3.choose_pipeline", frame, **options)
     if request.output == "srgb":
-        balance = request.white_balance
-        script.note("result", plan, "l3.render", frame, pipeline=pipeline, white_balance=balance)
+        display = {"white_balance": request.white_balance, "enhance": request.enhance}
+        script.note("result", plan, "l3.render", frame, pipeline=pipeline, **display)
     elif pipeline is None:
         script.note("result", plan, "l3.demosaic", frame)
     else:

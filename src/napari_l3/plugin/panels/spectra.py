@@ -1,13 +1,15 @@
-"""The Spectra panel: detection, unmixing, indices, components, reflectance and polarisation."""
+"""The Spectra panel: detection, unmixing, indices, components, reflectance, light and more."""
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, SpinBox
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, stage
+from napari_l3.io.write_spectra import write_spectra
 from napari_l3.plugin.layer_frames import frame_axes, layer_placement
 from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.layers import LayerData, cube_layer, mosaic_layer, prefetched
@@ -19,6 +21,7 @@ from napari_l3.plugin.panels.fields import (
     FileChoice,
     LayerChoice,
     TextChoice,
+    ask_to_save,
     choice,
     remember,
     show_only,
@@ -29,9 +32,13 @@ from napari_l3.plugin.results import describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.plugin.views import views_in
 from napari_l3.sensor.frames import Cube
+from napari_l3.sensor.spectra import Spectra
 from napari_l3.spectral.formulas import PRESETS
+from napari_l3.spectral.known_surface import SURFACES
 from napari_l3.spectral.reflectance import METHODS
 from napari_l3.viewing.previews import settle
+
+_UNMARKED = "Nothing is marked. Add a Points, Shapes or Labels layer and draw on it."
 
 
 class SpectraPanel(Panel):
@@ -40,6 +47,7 @@ class SpectraPanel(Panel):
     title = "Spectra"
 
     def build(self) -> None:
+        self._light: Spectra | None = None
         layers = partial(LayerChoice, self.viewer)
         self.layer = layers("Image", "A cube, or a result of Apply.", accepts=_has_bands)
         self.task = choice(
@@ -53,6 +61,7 @@ class SpectraPanel(Panel):
                 "Minimum noise fractions": "mnf",
                 "Reflectance": "reflectance",
                 "Relight": "relit",
+                "Light from a surface": "light",
                 "Polarisation": "polarisation",
             },
             "What to compute from each pixel's bands.",
@@ -84,6 +93,12 @@ class SpectraPanel(Panel):
             "White", "Marks something white.", kinds=MARKS, optional="the brightest"
         )
         self.light = light_choice("New light", "A", "The light to show the scene in.")
+        self.surface = TextChoice(
+            "Surface",
+            SURFACES,
+            "What the marks lie on: a name, or the path of a table of such reflectances.",
+            "skin",
+        )
         self.illuminant = light_choice("Taken in", "D65", "The light of the scene.")
         self.sensitivities = FileChoice(
             "Sensitivities", "typical", "A table of one curve a band, over nm."
@@ -97,15 +112,16 @@ class SpectraPanel(Panel):
             "For broad bands. Those with wavelengths and no sensitivities are divided by white.",
         )
         self.run_button = self.button("Compute", "Add the result, or update it.", self.compute)
+        self.save_button = self.button("Save light…", "Keep its spectrum as a table.", self._save)
         self.plot = Plot(self.viewer, 230, "The spectra that were used, or each band's weight.")
-        remember("always", self.materials, self.formula, self.kept, self.light)
+        remember("always", self.materials, self.formula, self.kept, self.light, self.surface)
         self._common = [self.marks, self.curves, self.materials, self.residual, self.formula]
-        self._common += [self.kept, self.white, self.light]
+        self._common += [self.kept, self.white, self.light, self.surface]
         self._model = self.illuminant, self.sensitivities, self.library, self.method
         self.arrange(
             [self.layer, self.task, *self._common],
             [self.constraint, *self._model],
-            [self.run_button],
+            [self.run_button, self.save_button],
             [self.plot],
         )
         self.task.changed.connect(self._follow_task)
@@ -136,14 +152,30 @@ class SpectraPanel(Panel):
             if marks in layers and layers.index(marks) < top:
                 layers.move(layers.index(marks), top + 1)
             self.clear_results()
+            self._light = outcome.light
             if outcome.drawing is not None:
                 self.plot.draw(outcome.drawing)
             return f"{describe_result(result)} {outcome.meaning}".strip()
 
         self.start("Computing", work, finish)
 
+    def save_light(self, path: Path) -> None:
+        """Write the spectrum of the light that was last found, over any file at `path`."""
+        write_spectra(path, self._require_light(), overwrite=True)
+        self.say(f"Wrote {path}. Its path serves wherever a light is asked for.")
+
     def clear_results(self) -> None:
         self.plot.visible = False
+
+    def _save(self) -> None:
+        self._require_light()
+        if path := ask_to_save(self, "Save the light", "light", {"Table": ".csv"}):
+            self.save_light(path)
+
+    def _require_light(self) -> Spectra:
+        if self._light is None:
+            raise L3Error("There is no light to save. Press Compute first.")
+        return self._light
 
     def _work(self, layer: Any) -> Callable[[Script], tasks.Outcome]:
         task, path, marks = self.task.value, self.curves.path, self.marks.value
@@ -161,10 +193,15 @@ class SpectraPanel(Panel):
             return partial(tasks.index, layer, self.formula.value)
         if task == "polarisation":
             return partial(tasks.polarization, layer)
+        if task == "light":
+            if marks is None:
+                raise L3Error(_UNMARKED)
+            given = self.surface.value, self.sensitivities.path
+            return partial(tasks.light_from_surface, layer, marks, *given)
         if task == "purest":
             find = partial(tasks.purest_targets, layer, self.materials.value)
         elif path is None and marks is None:
-            raise L3Error("Nothing is marked. Add a Points, Shapes or Labels layer and draw on it.")
+            raise L3Error(_UNMARKED)
         else:
             find = partial(tasks.given_targets, layer, marks, path)
         if task == "angle":
@@ -181,10 +218,12 @@ class SpectraPanel(Panel):
             "mnf": [self.kept],
             "reflectance": [self.white, *self._model],
             "relit": [self.white, self.light, *self._model],
+            "light": [self.marks, self.surface, self.sensitivities],
             "polarisation": [],
         }[self.task.value]
         show_only(needed, [*self._common, self.constraint, *self._model])
-        self.advanced.visible = self.task.value in ("amounts", "purest", "reflectance", "relit")
+        self.advanced.visible = any(each in needed for each in (self.constraint, *self._model))
+        self.save_button.visible = self.task.value == "light"
 
 
 def _has_bands(layer: Any) -> bool:

@@ -14,6 +14,7 @@ from napari_l3.plugin.panels.camera_fields import read_light
 from napari_l3.plugin.panels.plot import band_positions
 from napari_l3.plugin.results import POLARIZATION_NOTE
 from napari_l3.plugin.run_recorder import Script
+from napari_l3.processing.plan import make_plan
 from napari_l3.sensor.frames import Cube, Mosaic, cube_from
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.sensor.true_values import has_marker, is_scaled
@@ -29,12 +30,13 @@ _USUAL_COMPONENTS = 3
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The `frames` by their roles, the main one last; what they mean; and any plot."""
+    """The `frames` by their roles, the main one last; what they mean; any plot or light."""
 
     frames: dict[str, Mosaic | Cube]
     meaning: str
     drawing: Callable[[Figure], None] | None = None
     colormaps: dict[str, str] = field(default_factory=dict)
+    light: Spectra | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,27 @@ def reflectance(
     rgb = script.call("result", "l3.spectral.relight", cube, light)
     picture = cube_from(cube, rgb, band_names=tuple("RGB"), linear=False, white_level=1)
     return Outcome({"relit": picture}, "It is not white balanced.")
+
+
+def light_from_surface(
+    layer: Any, marks: Any, surface: str, sensitivities: Path | None, script: Script
+) -> Outcome:
+    """The light's spectrum, and the picture that is balanced for it."""
+    cube = _true_bands(layer, script)
+    options = {
+        "region": script.call("region", "plugin.painted_labels", layer, marks),
+        "surface": read_light(script, "surface", surface),
+        "sensitivities": sensitivities and script.call("curves", "l3.read_spectra", sensitivities),
+    }
+    light = script.call("light", "l3.spectral.estimate_light_spectrum", cube, **options)
+    color = script.call("color", "l3.spectral.estimate_light", cube, **options)
+    if np.isnan(color).any():
+        script.bind("", None, "color[color != color] = 1  # Bad bands.")
+    gains = script.bind("gains", 1 / np.nan_to_num(color, nan=1), "1 / color")
+    plan = make_plan(cube, output="srgb", white_balance=gains)
+    picture = script.note("result", plan.run(), "l3.render", cube, white_balance=gains)
+    drawing = partial(_draw, cube, light, light.names, "Power", None)
+    return Outcome({"balanced": picture}, "The plot shows the light.", drawing, light=light)
 
 
 def polarization(layer: Any, script: Script) -> Outcome:
