@@ -287,11 +287,12 @@ def test_the_shell(xml, flags):
 
 
 @pytest.mark.parametrize(
-    ("balance", "grey"), [("1,1,1", False), ("2,1,4", True), ("0:8,0:8", True)]
+    ("balance", "grey"),
+    [("1,1,1", False), ("2,1,4", True), ("0:8,0:8", True), ("White-Patch", True)],
 )
 def test_the_shell_sets_the_white_balance(xml, balance, grey):
     np.save("a.npy", l3.CFA.parse("RGGB").sample(np.ones((16, 16, 3)) * [200, 400, 100]))
-    assert shell("a.npy", "a.png", "--cfa=RGGB", "--white-balance", balance) == 0
+    assert shell("a.npy", "a.png", "--cfa=RGGB", "--enhance", "--white-balance", balance) == 0
     assert (np.ptp(l3.read("a.png").data[8, 8]) < 2) == grey
 
 

@@ -153,7 +153,10 @@ def light_from_surface(
     plan = make_plan(cube, output="srgb", white_balance=gains)
     picture = script.note("result", plan.run(), "l3.render", cube, white_balance=gains)
     drawing = partial(_draw, cube, light, light.names, "Power", None)
-    return Outcome({"balanced": picture}, "The plot shows the light.", drawing, light=light)
+    meaning = "The plot shows the light."
+    if len(light.wavelengths) > len(color):
+        meaning += " Detail finer than the bands, such as lines, is guessed from usual lamps."
+    return Outcome({"balanced": picture}, meaning, drawing, light=light)
 
 
 def polarization(layer: Any, script: Script) -> Outcome:
