@@ -4,6 +4,8 @@ from .detection import detect as detect
 from .formulas import band_math as band_math
 from .light import estimate_light as estimate_light
 from .light import estimate_light_spectrum as estimate_light_spectrum
+from .multiplexing.demultiplex import demultiplex as demultiplex
+from .multiplexing.design_multiplexing import design_multiplexing as design_multiplexing
 from .pure_spectra import find_pure_spectra as find_pure_spectra
 from .reflectance import estimate_reflectance as estimate_reflectance
 from .reflectance import split_reflectance as split_reflectance

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.progress import Progress, as_progress, silent
+from napari_l3.tiling.computed import Computed
 from napari_l3.tiling.operation import LocalOperation, regions
 from napari_l3.tiling.threads import map_threads
 from napari_l3.tiling.windows import Window
@@ -41,5 +42,21 @@ def map_tiles(
 
     jobs = list(product(np.ndindex(leading), regions(shape, operation.tile)))
     for done, _ in enumerate(map_threads(run, jobs, workers if len(jobs) > 1 else 1), 1):
+        progress(done / len(jobs))
+    return result
+
+
+def compute_regions(
+    image: Computed, tile: tuple[int, int], progress: Progress = silent
+) -> np.ndarray:
+    """All of `image`, on threads. All frames of one tile are done before the next tile."""
+    result = np.empty(image.shape, image.dtype)
+
+    def run(job: tuple[tuple[slice, slice], tuple[int, ...]]) -> None:
+        region, index = job
+        result[index][region] = image.read(index, region)
+
+    jobs = list(product(regions(image.plane, tile), np.ndindex(image.leading)))
+    for done, _ in enumerate(map_threads(run, jobs, None if len(jobs) > 1 else 1, ahead=2), 1):
         progress(done / len(jobs))
     return result

@@ -1,0 +1,1 @@
+"""Lighting several sources in each frame, and parting them again."""
