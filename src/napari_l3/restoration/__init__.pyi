@@ -17,3 +17,4 @@ from .frames.merge_burst import merge_burst as merge_burst
 from .frames.merge_exposures import merge_exposures as merge_exposures
 from .frames.register_frames import register_frames as register_frames
 from .frames.tone_map import tone_map as tone_map
+from .shadows.find_shadows import find_shadows as find_shadows

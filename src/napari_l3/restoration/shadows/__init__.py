@@ -1,0 +1,1 @@
+"""Telling shadows from other changes in a series."""
