@@ -61,6 +61,7 @@ _HOMES = {
         "quality": "Quality",
         "repair": "Repair dead and hot pixels",
     },
+    "Classify": {"background": "Empty scene"},
     "": {"method": "Method", "exposures": "Exposures", "sensitivities": "Sensitivities"},
 }
 """The first panel that has each field. Those of no one panel come up only where they are."""
