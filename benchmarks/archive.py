@@ -4,6 +4,7 @@
 
 Sizes are those of whole files for .l3z, and of the planes' streams for JPEG XL, at its default
 effort. Both run on one thread. Times are the process's processor time, with the kernel compiled.
+Decoding counts as the best of three turns.
 """
 
 import logging
@@ -72,8 +73,11 @@ def compare(mosaic, path):
     streams, peer_in = timed(
         lambda: [imagecodecs.jpegxl_encode(each, lossless=True, numthreads=1) for each in planes]
     )
-    back, ours_out = timed(lambda: l3.read(path, lazy=False))
-    _, peer_out = timed(lambda: [imagecodecs.jpegxl_decode(each, numthreads=1) for each in streams])
+    ours_out = peer_out = np.inf
+    for _ in range(3):
+        back, ours = timed(lambda: l3.read(path, lazy=False))
+        _, peer = timed(lambda: [imagecodecs.jpegxl_decode(each, numthreads=1) for each in streams])
+        ours_out, peer_out = min(ours_out, ours), min(peer_out, peer)
     assert np.array_equal(back.data, values)
     rows = (path.stat().st_size, ours_in, ours_out), (sum(map(len, streams)), peer_in, peer_out)
     megapixels = values.size / 1e6

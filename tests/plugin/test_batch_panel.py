@@ -77,3 +77,23 @@ def test_a_profile_and_regions_drawn_on_the_uncut_frame(user, viewer, tmp_path):
     panel.image.value = later
     user.press(panel, panel.start_button, "regions 2.csv")
     assert "Regions lie outside" in panel.problems.value
+
+
+def test_a_folder_is_archived_and_an_archive_opens_and_saves(user, viewer, photo, tmp_path):
+    cfa = l3.CFA.parse("GBRG")
+    write_dng(tmp_path / "a.dng", cfa.sample(200 + 3000 * photo[:48, :64]), cfa)
+    np.save(tmp_path / "fractions.npy", photo[:8, :8, 0])
+    panel = user.panel("Batch")
+    panel.task.value, panel.folder.value = "archive", tmp_path
+    user.press(panel, panel.start_button, "1 of 2 files are archived and verified")
+    assert "fractions.npy failed. An .l3z holds whole numbers" in panel.problems.value
+    (archive := tmp_path / "L3 archive/a.l3z").unlink()
+    user.repeat(panel)
+    layer = viewer.open(archive, plugin="napari-l3")[0]
+    layer.save(str(tmp_path / "saved.l3z"))
+    saved = l3.read(tmp_path / "saved.l3z")
+    np.testing.assert_array_equal(saved.data, l3.read(tmp_path / "a.dng").data, strict=True)
+    assert saved.cfa == cfa
+    l3.write(archive, saved.with_data(saved.data + 1, black_removed=False), overwrite=True)
+    user.press(panel, panel.start_button, "0 of 2")
+    assert "differs from a.dng in its values" in panel.problems.value

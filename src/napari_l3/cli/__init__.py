@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from napari_l3.cli import demo, evaluate, info, measure, render, train
+from napari_l3.cli import convert, demo, evaluate, info, measure, render, train
 from napari_l3.cli.messages import messages_to_stderr
 from napari_l3.core.errors import L3Error
 from napari_l3.core.termination import unwinding_on_sigterm
@@ -17,7 +17,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in demo.demo, info.info, render.render, measure.measure, train.train, evaluate.evaluate:
+for command in (
+    demo.demo,
+    info.info,
+    render.render,
+    convert.convert,
+    measure.measure,
+    train.train,
+    evaluate.evaluate,
+):
     app.command()(command)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -17,6 +18,19 @@ Noise = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
 ]
+
+
+def names_one_file(sources: list[Path], target: Path) -> bool:
+    """OUT decides, since a folder IN may also be one image: a Zarr store, or a file a band."""
+    from napari_l3.io.find_images import is_pattern
+    from napari_l3.io.writers.targets import find_format
+
+    many = len(sources) > 1 or is_pattern(sources[0].expanduser())
+    if find_format(target.name) is None:
+        return not (many or sources[0].expanduser().is_dir() or target.expanduser().is_dir())
+    if many:
+        raise L3Error(f"Several files cannot go into the one image {target}. Give a folder as OUT.")
+    return True
 
 
 def parse_noise(text: str) -> NoiseChoice:

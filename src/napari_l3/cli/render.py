@@ -12,7 +12,7 @@ from typer import Argument, Option
 from napari_l3.cli import references
 from napari_l3.cli.hints import with_read_hints
 from napari_l3.cli.messages import progress_bar
-from napari_l3.cli.options import Noise, Scheduler, parse_noise
+from napari_l3.cli.options import Noise, Scheduler, names_one_file, parse_noise
 from napari_l3.core.errors import L3Error, check_choice
 from napari_l3.core.progress import Progress
 
@@ -78,7 +78,7 @@ def render(
     from napari_l3.tiling.threads import count_workers
 
     # What is wrong for every file is told once, before any work.
-    single = _names_one_file(sources, target)
+    single = names_one_file(sources, target)
     check_choice("output", output, (*OUTPUTS, "calibrated"))
     calibrated, output = output == "calibrated", "bands" if output == "calibrated" else output
     check_choice("quality", quality, QUALITIES)
@@ -131,19 +131,6 @@ def render(
         with progress_bar(sources[0].name) as progress:
             render_file(sources[0], target, progress)
     print(target)
-
-
-def _names_one_file(sources: list[Path], target: Path) -> bool:
-    """OUT decides, since a folder IN may also be one image: a Zarr store, or a file a band."""
-    from napari_l3.io.find_images import is_pattern
-    from napari_l3.io.writers.targets import find_format
-
-    many = len(sources) > 1 or is_pattern(sources[0].expanduser())
-    if find_format(target.name) is None:
-        return not (many or sources[0].expanduser().is_dir() or target.expanduser().is_dir())
-    if many:
-        raise L3Error(f"Several files cannot go into the one image {target}. Give a folder as OUT.")
-    return True
 
 
 def _render_many(

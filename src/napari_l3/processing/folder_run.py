@@ -12,6 +12,7 @@ from napari_l3.core.errors import L3Error, collecting_warnings, warn
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.io.find_images import find_images
 from napari_l3.processing.batch import export_file, name_targets, run_batch
+from napari_l3.processing.convert import Converter, without_archives
 from napari_l3.processing.plan import Plan
 from napari_l3.processing.region_meter import RegionMeter, Regions, corner_of, moved, plane_of
 from napari_l3.processing.regions.table import RegionTable, write_tables
@@ -41,8 +42,9 @@ class FolderRun:
 
     Attributes
     ----------
-    planner : callable
-        Gives the plan for a file, with progress.
+    planner : callable or Converter
+        Gives the plan for a file, with progress. A converter copies the file as it is instead,
+        and verifies also a copy that is kept.
     pattern : str
         Which files, such as ``*.dng`` or ``**/*.tif``. By default all images in `folder` itself.
     suffix : str or None
@@ -57,7 +59,7 @@ class FolderRun:
 
     folder: Path
     results: Path
-    planner: Callable[[Path, Progress], Plan]
+    planner: Callable[[Path, Progress], Plan] | Converter
     pattern: str = ""
     headerless: bool = False
     suffix: str | None = ".tif"
@@ -125,23 +127,29 @@ class FolderRun:
         name = self.folder / self.pattern
         if glob.escape(self.pattern) != self.pattern:
             name = Path(glob.escape(str(self.folder)), self.pattern)
-        found = find_images([name], headerless=self.headerless)
+        found = without_archives(find_images([name], headerless=self.headerless), self.suffix or "")
         if results.is_relative_to(folder := self.folder.resolve()) and results != folder:
             return [path for path in found if not path.resolve().is_relative_to(results)]
         return found
 
     def _process(self, source: Path, target: Path | None, progress: Progress) -> RegionTable | None:
+        if isinstance(planner := self.planner, Converter):
+            if target is None:
+                planner.verify(source, self.targets[source], progress)
+            else:
+                planner.convert(source, target, overwrite=self.overwrite, progress=progress)
+            return None
         share = 1 if self.regions is None else _WRITING_SHARE
         if target is not None and self.suffix:
             plan = export_file(
-                lambda planning: self.planner(source, planning),
+                lambda planning: planner(source, planning),
                 target,
                 [source],
                 overwrite=self.overwrite,
                 progress=stage(progress, 0, share),
             )
         elif self.regions is not None:
-            plan = self.planner(source, stage(progress, 0, share := 1 - share))
+            plan = planner(source, stage(progress, 0, share := 1 - share))
         if self.regions is None:
             return None
         bands = measured_result(plan)

@@ -90,7 +90,7 @@ class ArchiveArray(FileArray):
         more = f"; and {len(damage) - _MOST_NAMED} more" * (len(damage) > _MOST_NAMED)
         return L3Error(
             f"{self.path.name} is damaged: {'; '.join(named)}{more}. Copy the file again; or "
-            "open it with lazy=True, which reads any part that lies in other tiles."
+            "in Python, read it with lazy=True and slice the other tiles."
         )
 
     def _name(self, number: int) -> str:

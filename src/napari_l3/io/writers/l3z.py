@@ -35,13 +35,15 @@ def exact_values(
     if isinstance(frame, Cube):
         raise L3Error(
             f"An .l3z holds raw mosaics, and this image has {frame.data.shape[-1]} bands at every "
-            "pixel. Write .ome.tif; or, if it is a stack of mosaics, make it a Mosaic."
+            "pixel. Write .ome.tif. If it is a stack of mosaics, open it with its cfa=."
         )
     image = as_computed(frame.data, cube=False)
     if image.dtype.itemsize > 8:
         raise L3Error(f"An .l3z cannot hold the type {image.dtype}. Convert it to uint16.")
     if rescale or (dtype is not None and np.dtype(dtype).name != image.dtype.name):
-        raise L3Error("An .l3z keeps the values as they are. Leave out dtype= and rescale=.")
+        raise L3Error(
+            "An .l3z keeps the values as they are. Ask for no other type and no rescaling."
+        )
     return image
 
 

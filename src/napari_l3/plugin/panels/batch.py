@@ -1,6 +1,8 @@
-"""The Batch panel: a folder through Apply's settings or a camera profile."""
+"""The Batch panel: a folder through Apply's settings or a camera profile, or into archives."""
 
 from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,16 +18,22 @@ from napari_l3.plugin.marks import MARKS
 from napari_l3.plugin.marks_table import band_axis_of, measured_frame
 from napari_l3.plugin.panels.apply import ApplyPanel
 from napari_l3.plugin.panels.base import Panel
-from napari_l3.plugin.panels.batch_planners import Planner, by_profile, like_apply
+from napari_l3.plugin.panels.batch_planners import (
+    Planner,
+    by_profile,
+    like_apply,
+    write_archive_loop,
+)
 from napari_l3.plugin.panels.calibration_fields import camera_files
 from napari_l3.plugin.panels.fields import LayerChoice, Note, PathText, choice, remember, text
 from napari_l3.plugin.panels.table_view import TableView
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing import folder_run
+from napari_l3.processing.convert import ARCHIVE, LEFT_OUT, Converter
 from napari_l3.processing.folder_run import FileState, FolderRun
 from napari_l3.processing.region_meter import plane_of
 
-_RESULTS = "L3 results"
+_RESULTS, _ARCHIVES = "L3 results", "L3 archive"
 _FORMATS = {
     "OME-TIFF": ".ome.tif",
     "TIFF": ".tif",
@@ -59,6 +67,11 @@ class BatchPanel(Panel):
 
     def build(self) -> None:
         self.run: FolderRun | None = None
+        self.task = choice(
+            "Task",
+            {"Make images": "images", "Archive without loss": "archive"},
+            "An archive (.l3z) holds a raw mosaic and its facts, and is verified by reading it.",
+        )
         self.folder = FolderText("Folder", "with the raw files", "Each image in it is processed.")
         self.pattern = text(
             "Files", "all images", "A pattern such as *.dng. With **/*.dng, subfolders count too."
@@ -96,6 +109,7 @@ class BatchPanel(Panel):
         self.files, self.problems = TableView(headings, 200, fitted=()), Note()
         self.arrange(
             [
+                self.task,
                 self.folder,
                 self.settings,
                 self.profile,
@@ -112,6 +126,7 @@ class BatchPanel(Panel):
         )
         self._refresher = QTimer(self.native)
         self._refresher.timeout.connect(self._show_files)
+        self.task.changed.connect(self._follow_fields)
         self.settings.changed.connect(self._follow_fields)
         self.marks.changed.connect(self._follow_fields)
         self._follow_fields()
@@ -119,6 +134,9 @@ class BatchPanel(Panel):
     def process(self) -> None:
         if (folder := self.folder.path) is None:
             raise L3Error("There is no folder. Choose the one with the raw files.")
+        if self.task.value == "archive":
+            self._archive(folder)
+            return
         if not self.format.value and self.marks.value is None:
             raise L3Error("There is nothing to make. Choose a Format, or Regions for a table.")
         planner, settings = self._planner()
@@ -133,16 +151,44 @@ class BatchPanel(Panel):
             *self._regions(),
         )
 
+        self._launch(
+            run, f"Working with {settings}", planner.write_loop, lambda: _summary(run, settings)
+        )
+
+    def _archive(self, folder: Path) -> None:
+        hints = {"profile": str(read_profile(name).source)} if (name := self.profile.value) else {}
+        run = FolderRun(
+            folder,
+            self.results.path or folder / _ARCHIVES,
+            converter := Converter(hints),
+            self.pattern.value.strip(),
+            suffix=ARCHIVE,
+            overwrite=self.existing.value,
+        )
+        self._launch(
+            run,
+            "Archiving",
+            lambda script, targets: write_archive_loop(script, hints, targets),
+            lambda: _archive_summary(run, converter),
+        )
+
+    def _launch(
+        self,
+        run: FolderRun,
+        label: str,
+        write_loop: Callable[[Script, dict[Path, Path]], None],
+        summary: Callable[[], str],
+    ) -> None:
         def work(script: Script) -> None:
             run.run(script.progress)
             done = (path for path, file in run.files.items() if file.state == folder_run.DONE)
-            planner.write_loop(script, {path: run.targets[path] for path in done if run.suffix})
+            write_loop(script, {path: run.targets[path] for path in done if run.suffix})
 
         def finish(_: None) -> str:
             self._show_files()
-            return _summary(run, settings)
+            return summary()
 
-        self.start(f"Working with {settings}", work, finish)
+        self.start(label, work, finish)
         self.run = run
         self._show_files()
         self._refresher.start(_REFRESH_MILLISECONDS)
@@ -182,8 +228,13 @@ class BatchPanel(Panel):
         return regions, plane_of(measured_frame(layer, axis))
 
     def _follow_fields(self) -> None:
-        self.profile.visible = self.output.visible = self.settings.value == "profile"
-        self.image.visible = self.marks.value is not None
+        images = self.task.value == "images"
+        self.settings.visible = self.format.visible = self.marks.visible = images
+        self.profile.visible = self.settings.value == "profile" or not images
+        self.output.visible = self.settings.value == "profile" and images
+        self.image.visible = self.marks.value is not None and images
+        subfolder = _RESULTS if images else _ARCHIVES
+        self.results.line_edit.native.setPlaceholderText(f"its subfolder {subfolder}")
         # An image that is opened later, such as a dark frame, may lie elsewhere.
         self.image.follows_new = self.marks.value is None
 
@@ -221,6 +272,16 @@ def _state(file: FileState) -> str:
         return f"{file.fraction:.0%}"
     said = name_fields(file.problem or next(iter(file.warnings), ""))
     return _STATES[file.state] + f": {said}" * bool(said)
+
+
+def _archive_summary(run: FolderRun, converter: Converter) -> str:
+    done, count = len(converter.sizes), len(run.files)
+    sentences = [f"{done} of {count} files are archived and verified in {run.results}."]
+    if done:
+        sentences.append(f"They went from {converter.describe()}.")
+    if done < count:
+        sentences.append(f"{count - done} failed.")
+    return " ".join([*sentences, "No original is changed.", LEFT_OUT])
 
 
 def _summary(run: FolderRun, settings: str) -> str:

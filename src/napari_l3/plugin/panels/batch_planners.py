@@ -40,17 +40,32 @@ class Planner:
             return
         body, plan = self.last
         script.extend(body)
-        hints = "".join(f", {name}={script.spell(each)}" for name, each in self.hints.items())
         dtype = ", dtype='uint8'" if plan.display else ""
-        lines = [f"frame = l3.read(path{hints})", *body.lines]
+        lines = [_read_line(script, self.hints), *body.lines]
         lines.append(f"l3.write(target, result{dtype}, overwrite=True)")
         if self.flags:
             words = ", ".join(map(repr, (*self.flags, "--overwrite")))
             lines = [f"subprocess.run(['napari-l3', 'render', path, target, {words}], check=True)"]
-        pairs = "".join(f"    {str(path)!r}: {str(to)!r},\n" for path, to in targets.items())
-        loop = textwrap.indent("\n".join(lines), "    ")
         script.lines = ["import subprocess", ""] if self.flags else []
-        script.lines += [f"files = {{\n{pairs}}}", "for path, target in files.items():", loop]
+        script.lines += _loop(targets, lines)
+
+
+def write_archive_loop(script: Script, hints: dict[str, Any], targets: Mapping[Path, Path]) -> None:
+    """Write down the lines that give those archives again."""
+    if targets:
+        lines = [_read_line(script, hints), "l3.write(target, frame, overwrite=True)"]
+        script.lines = _loop(targets, lines)
+
+
+def _read_line(script: Script, hints: dict[str, Any]) -> str:
+    given = "".join(f", {name}={script.spell(each)}" for name, each in hints.items())
+    return f"frame = l3.read(path{given})"
+
+
+def _loop(targets: Mapping[Path, Path], lines: list[str]) -> list[str]:
+    pairs = "".join(f"    {str(path)!r}: {str(to)!r},\n" for path, to in targets.items())
+    body = textwrap.indent("\n".join(lines), "    ")
+    return [f"files = {{\n{pairs}}}", "for path, target in files.items():", body]
 
 
 def like_apply(request: Request) -> Planner:
