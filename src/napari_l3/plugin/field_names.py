@@ -84,6 +84,7 @@ PHRASES = {
     "make a picture with render (--output srgb)": "make a picture in the Apply panel",
     "Reconstruct its raw mosaic with errors=True (--errors).": "Work on its raw mosaic.",
     ", or leave the errors out: cube.with_data(cube.data) has none": "",
+    "read it with lazy=True and slice": "read it lazily and slice",
     "Give unit=.": "Convert them to nm.",
     ", or give unit=.": ", and give them in nm.",
     "leave out bands that are too dark; or raise max_shift": "or leave out bands that are too dark",
