@@ -66,6 +66,9 @@ def test_the_default_outvotes_a_colour_that_fills_the_scene():
 def test_clipping_is_found_without_a_white_level(rng):
     scene = np.minimum(rng.poisson(6000 * SHADING * LIGHT), 4092)
     assert angles_between(estimate_light(scene, method="white-patch"), LIGHT) < 1
+    # Nearly all of an even surface has its highest value too.
+    even = np.rint(rng.normal(200 * LIGHT, 0.2, (20, 20, 3)))
+    assert angles_between(estimate_light(even), LIGHT) < 0.3
 
 
 def test_facts_of_the_frame_count():

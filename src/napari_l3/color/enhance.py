@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
 from napari_l3.tiling.operation import LocalOperation
 
@@ -54,6 +53,8 @@ def _luma(picture: np.ndarray) -> np.ndarray:
 
 def _window_sum(plane: np.ndarray) -> np.ndarray:
     """Not a running sum, whose rounding would depend on where a tile starts."""
+    from scipy import ndimage
+
     for axis in (0, 1):
         plane = ndimage.correlate1d(plane, np.ones(2 * _REACH + 1), axis)
     return plane

@@ -13,7 +13,7 @@ from napari_l3.core.arrays import Array, round_up
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import CFA, repeat_pattern
-from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
+from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic, as_mosaic
 from napari_l3.sensor.true_values import UNSCALED, has_marker, marker_as_nan, scale_and_offset
 from napari_l3.tiling.crops import sample_crops
 
@@ -109,7 +109,8 @@ def sample_colors(
 def cut_region(frame: Mosaic | Cube, region: Any) -> tuple[Mosaic | Cube, np.ndarray | None]:
     """The box around `region`, from the CFA's first phase on, and the mask within it, if any."""
     cube = isinstance(frame, Cube)
-    shape, mask = tuple(frame.data.shape[: len(frame.data.shape) - cube]), None
+    shape = tuple(frame.data.shape[: len(frame.data.shape) - cube])
+    mask: Any = None
     if not (isinstance(region, tuple) and all(isinstance(part, slice) for part in region)):
         if (mask := np.asarray(region, bool)).shape not in (shape, shape[-2:]):
             raise L3Error(
@@ -182,19 +183,17 @@ def block_means(images: np.ndarray, block: tuple[int, int]) -> np.ndarray:
 
 
 def _piled_level(frame: Mosaic | Cube, crops: np.ndarray) -> float:
-    """Where a frame with no white level clips: at its highest value, if samples pile up there."""
+    """Where a frame with no white level clips: at the top of 8 or more bits, if samples pile there.
+
+    A pile at any other level may as well be an even white surface.
+    """
+    black = 0 if frame.black_level is None else frame.black_level
     top = float(np.fmax.reduce(crops, axis=None, initial=0))
     # Black levels that differ from band to band spread the pile.
-    lowest = top - float(np.ptp(0 if frame.black_level is None else frame.black_level))
-    high = crops[crops >= UNCLIPPED * lowest]
-    piled, below = high[high >= lowest], high[high < lowest]
-    if top <= 0 or len(piled) < _FEWEST_PILED:
-        return math.inf
-    stored = top + float(np.min(0 if frame.black_level is None else frame.black_level))
-    full_scale = stored >= 255 and math.log2(stored + 1).is_integer()
-    # The even patch of a drawn scene piles up too, but no values lead up to it.
-    steep = len(below) and len(piled) > 2 * np.count_nonzero(below == below.max())
-    return lowest if full_scale or steep else math.inf
+    lowest, stored = top - float(np.ptp(black)), top + float(np.min(black))
+    full_scale = 2 ** max(math.ceil(math.log2(max(stored, 1))), 8)
+    piled = np.count_nonzero(crops >= lowest) >= _FEWEST_PILED
+    return lowest if piled and CLIP_MARGIN * full_scale <= stored < full_scale else math.inf
 
 
 def _defects(images: np.ndarray, mosaic: bool) -> np.ndarray:
