@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.io.readers.drone import DRONE
 from napari_l3.sensor.frames import Cube, Frame
 
@@ -31,6 +31,11 @@ class Radiometry:
             raise L3Error(
                 f"The drone's tags describe an image of {recorded}, and this one is "
                 f"{frame.data.shape[-3:]}. Reconstruct the whole capture, and crop the result."
+            )
+        if bands[0].get("aligned"):
+            warn(
+                "The bands were aligned before their vignetting was removed, so each is corrected "
+                "a little beside its true place. Reconstruct the capture first, and align that."
             )
         return cls(bands)
 
