@@ -55,7 +55,7 @@ def cost_volume(
     """``(y, x, level)`` from 0 to 1, for a `window` of the features `own`.
 
     Each of the `sides` lists the features and baselines of the views in one direction. What is
-    hidden from one side is mostly seen from another (Kang, Szeliski and Chai 2001).
+    hidden from one side is mostly seen from another.
     """
     part = own[:, *window]
     corner = np.array([window[0].start, window[1].start])

@@ -3,10 +3,13 @@
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.fields import LayerChoice, choice, show_only
 from napari_l3.plugin.panels.view_tasks.task import Outcome, Task
+from napari_l3.plugin.panels.view_tasks.viewpoints import FindDepth, MatchBrightness, TimeOffset
 from napari_l3.plugin.results import describe_result, put_result
 
 TASKS: list[type[Task]] = [
-    # In the order of the Task list.
+    FindDepth,
+    MatchBrightness,
+    TimeOffset,
 ]
 
 
@@ -24,8 +27,7 @@ class ViewsPanel(Panel):
         self._rare = [field for task in self.tasks.values() for field in task.advanced]
         self.arrange([self.layer, self.task, *self._common], self._rare, [self.run_button])
         self.task.changed.connect(self._follow_task)
-        if self.tasks:
-            self._follow_task()
+        self._follow_task()
 
     @property
     def chosen(self) -> Task:
