@@ -46,6 +46,20 @@ def test_mosaics_whose_size_is_no_whole_number_of_cells(name):
     assert agreement(found, truth[:, :47, :83]) > 0.85
 
 
+def test_a_measurement_leaves_the_shadows_out_frame_by_frame():
+    series, truth = moving(3)
+    mosaic = l3.Mosaic(l3.CFA.parse("RGGB").sample(series), "RGGB")
+    regions = np.zeros((48, 84), int)
+    regions[28:38, 4:14], regions[28:38, 30:70] = 1, 2
+    table = l3.measure(mosaic, regions * (find_shadows(mosaic) != 1))
+    lit = (truth != 1) & (regions == 2)
+    np.testing.assert_allclose(table.count[:, 1].sum(axis=-1), lit.sum(axis=(1, 2)), atol=20)
+    means = [frame[inside].mean(axis=0) for frame, inside in zip(series, lit, strict=True)]
+    np.testing.assert_allclose(table.mean[:, 1], means, rtol=0.03)
+    assert not table.count[0, 0].any()
+    assert np.isnan(table.mean[0, 0]).all()
+
+
 def test_units_do_not_matter_and_noise_is_no_change():
     series, truth = moving(2)
     for noise, factor in ("auto", 1e-12), (l3.NoiseModel(3e9, 3e8), 1e9):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from napari_l3.core.arrays import Array
 from napari_l3.core.progress import Progress, silent
 from napari_l3.processing.region_meter import RegionMeter, Regions
 from napari_l3.processing.regions.table import RegionTable, table_at
@@ -19,6 +20,7 @@ class Subject:
     """An image to measure. Its `meter` is made by the first worker that needs it."""
 
     frame: Mosaic | Cube
+    shadows: Array | None = None
 
     @property
     def leading(self) -> tuple[int, ...]:
@@ -26,7 +28,7 @@ class Subject:
 
     @cached_property
     def meter(self) -> RegionMeter:
-        return RegionMeter(self.frame)
+        return RegionMeter(self.frame, self.shadows)
 
 
 @dataclass(frozen=True, eq=False)

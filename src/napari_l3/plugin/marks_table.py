@@ -5,8 +5,10 @@ from typing import Any
 from napari.layers import Image, Labels, Points, Shapes
 
 from napari_l3.calibration.leveller import QUANTITY
+from napari_l3.core.arrays import Array
+from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, as_progress, silent
-from napari_l3.plugin.layer_frames import frame_of, origin_of
+from napari_l3.plugin.layer_frames import frame_of, levels_of, origin_of
 from napari_l3.plugin.layer_sources import bands_of, implied_band_axis
 from napari_l3.plugin.mark_regions import regions_of
 from napari_l3.processing.region_meter import RegionMeter
@@ -24,6 +26,7 @@ def measure_marks(
     marks: Points | Shapes | Labels,
     *,
     series: bool = False,
+    shadows: Labels | None = None,
     progress: Progress | None = silent,
 ) -> RegionTable:
     """`measure` under each point, shape or label, as the Measure panel does.
@@ -38,6 +41,8 @@ def measure_marks(
         hold for every frame, and so do labels that lie in only one.
     series : bool
         Whether the first axis of a stack that does not say what it is holds frames, and not bands.
+    shadows : napari.layers.Labels, optional
+        The result of `find_shadows` for this series. Its shadows are left out, frame by frame.
     progress : callable, optional
         Receives the fraction done.
 
@@ -54,9 +59,21 @@ def measure_marks(
     >>> table.count.tolist(), table.mean.tolist()
     ([[9, 9]], [[19.0, 83.0]])
     """
-    axis = band_axis_of(layer, series=series)
+    axis = band_axis_of(layer, series=series or is_series(layer, shadows))
     regions = regions_of(layer, marks, axis)
-    return RegionMeter(measured_frame(layer, axis)).table(regions, None, as_progress(progress))
+    meter = RegionMeter(measured_frame(layer, axis), shadows_of(shadows))
+    return meter.table(regions, None, as_progress(progress))
+
+
+def shadows_of(layer: Labels | None) -> Array | None:
+    if not isinstance(layer, Labels | None):
+        raise L3Error("The shadows are no Labels layer. Add them to the viewer as labels.")
+    return None if layer is None else levels_of(layer)[0]
+
+
+def is_series(layer: Image, shadows: Labels | None) -> bool:
+    """Whether `shadows` have a plane for each of the layer's, which are then frames in time."""
+    return isinstance(shadows, Labels) and shadows.ndim == layer.ndim
 
 
 def band_axis_of(layer: Any, *, series: bool = False) -> int | None:
@@ -100,6 +117,8 @@ def describe_values(meter: RegionMeter, *, picture: bool) -> str:
     sentences = [what + (", less the black level." if frame.black_level is not None else ".")]
     if record is not None and record.denoised:
         sentences.append("Denoising has lowered the SD.")
+    if meter.shadows is not None:
+        sentences.append("Shadows are left out.")
     if meter.suggested_cfa:
         sentences.append(
             f"This looks like a {meter.suggested_cfa} mosaic, whose bands are mixed here. "

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_l3.calibration.references import corner_within
 from napari_l3.calibration.suggest_cfa import suggest_cfa
+from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import Progress, silent, stage
 from napari_l3.processing.measure import measure, with_corrections
@@ -18,6 +19,7 @@ from napari_l3.processing.regions.measurement import tile_side
 from napari_l3.processing.regions.outline_labels import Outline, OutlineLabels, without_overlap
 from napari_l3.processing.regions.placed_labels import PlacedLabels
 from napari_l3.processing.regions.table import COLUMNS, COUNTS, RegionTable
+from napari_l3.processing.regions.unshaded_labels import UnshadedLabels
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.spectra import Spectra
@@ -38,6 +40,8 @@ class RegionMeter:
     ----------
     frame : Mosaic or Cube
         A mosaic without a CFA counts as one band.
+    shadows : array, optional
+        What `find_shadows` gave for `frame`. Its shadows are left out of every region.
 
     Attributes
     ----------
@@ -49,8 +53,15 @@ class RegionMeter:
         What the pixels of a mosaic without a CFA look like.
     """
 
-    def __init__(self, frame: Mosaic | Cube) -> None:
+    def __init__(self, frame: Mosaic | Cube, shadows: Array | None = None) -> None:
         self.suggested_cfa, self.corner = None, (0, 0)
+        self.shadows = None if shadows is None else as_computed(shadows, cube=False)
+        pixels = tuple(frame.data.shape[: -1 if isinstance(frame, Cube) else None])
+        if self.shadows is not None and self.shadows.shape != pixels:
+            raise L3Error(
+                f"The shadows have shape {self.shadows.shape} and the image {pixels}. Choose the "
+                "shadows that were found in this series."
+            )
         if isinstance(frame, Mosaic):
             shape = tuple(frame.data.shape[-2:])
             if frame.cfa is None:
@@ -93,7 +104,10 @@ class RegionMeter:
         images = self._unmeasured(regions, index, found)
         for done, labels in enumerate(images):
             part = stage(progress, done / len(images), (done + 1) / len(images))
-            table = replace(measure(frame, labels, progress=part), bands=self.bands)
+            lit = labels
+            if self.shadows is not None:
+                lit = UnshadedLabels(labels, self.shadows, index, self.corner)
+            table = replace(measure(frame, lit, progress=part), bands=self.bands)
             if isinstance(labels, OutlineLabels):
                 rows = {label: row for row, label in enumerate(table.labels.tolist())}
                 for label, outline in enumerate(labels.outlines, 1):

@@ -1,4 +1,4 @@
-"""The Classify panel: paint a few examples of each kind, and every pixel gets a label."""
+"""The Classify panel: a label for every pixel, from painted examples or from changes in time."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +18,16 @@ from napari_l3.plugin.layer_sources import implied_band_axis, is_view
 from napari_l3.plugin.layers import LayerData
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
-from napari_l3.plugin.panels.fields import FileChoice, LayerChoice, ask_to_save, number, text
+from napari_l3.plugin.panels.fields import (
+    FileChoice,
+    LayerChoice,
+    ask_to_save,
+    choice,
+    number,
+    show_only,
+    text,
+)
+from napari_l3.plugin.panels.shadow_fields import COLORS, MEANING, ShadowFields
 from napari_l3.plugin.results import RESULT_KEY, describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.sensor.frames import Mosaic
@@ -43,6 +52,12 @@ class ClassifyPanel(Panel):
         self._trained: Script | None = None
         images = partial(LayerChoice, self.viewer, accepts=lambda layer: not is_view(layer))
         self.layer = images("Image", "A mosaic, a cube or a result of Apply.")
+        self.task = choice(
+            "Task",
+            {"Painted kinds": "labels", "Shadows in a series": "shadows"},
+            "Learn from strokes, or tell background, shadow and foreground in a stack of frames.",
+        )
+        self.shadows = ShadowFields(images)
         self.strokes = LayerChoice(
             self.viewer,
             "Labels",
@@ -69,12 +84,14 @@ class ClassifyPanel(Panel):
         self.run_button = self.button("Classify", "Add the result, or update it.", self.classify)
         self.save_button = self.button("Save…", "Write a mosaic's classifier.", self._save)
         self.arrange(
-            [self.layer, self.strokes],
-            [self.other, *self.cfa.widgets, self.radius, self.file],
+            [self.layer, self.task, self.strokes, *self.shadows.common],
+            [self.other, *self.cfa.widgets, self.radius, self.file, *self.shadows.rare],
             [self.paint_button, self.run_button, self.save_button],
         )
         self.layer.changed.connect(self._follow_layer)
+        self.task.changed.connect(self._follow_task)
         self._follow_layer()
+        self._follow_task()
 
     def paint(self) -> None:
         layer = self.layer.require(_CURE)
@@ -94,6 +111,9 @@ class ClassifyPanel(Panel):
 
     def classify(self) -> None:
         layer, strokes = self.layer.require(_CURE), self.strokes.value
+        if self.task.value == "shadows":
+            self._find_shadows(layer)
+            return
         target = self.other.value or layer
         if _is_mosaic(layer, self.cfa.value) != _is_mosaic(target, self.cfa.value):
             raise L3Error(
@@ -108,10 +128,7 @@ class ClassifyPanel(Panel):
         placement = layer_placement(target, band_axis=None if mosaic else implied_band_axis(target))
 
         def work(script: Script) -> tuple[LayerData, Script]:
-            whole, script.progress = script.progress, stage(script.progress, 0, 0.3)
-            levels = label_levels(settle(Mosaic(make(script)), stage(whole, 0.3, 1), blank=0).data)
-            options = {"multiscale": len(levels) > 1, "opacity": 0.4, **placement}
-            return (levels if len(levels) > 1 else levels[0], options, "labels"), script
+            return _labels_layer(script, make, placement, 0.3), script
 
         def finish(made: tuple[LayerData, Script]) -> str:
             result = put_result(self.viewer, target, "labels", made[0])
@@ -160,8 +177,39 @@ class ClassifyPanel(Panel):
 
         return work
 
+    def _find_shadows(self, layer: Any) -> None:
+        make = self.shadows.find(layer, self.cfa.value)
+        options = layer_placement(layer) | {"colormap": dict(COLORS)}
+
+        def finish(made: LayerData) -> str:
+            return f"{describe_result(put_result(self.viewer, layer, 'shadows', made))} {MEANING}"
+
+        self.start(
+            "Finding shadows", lambda script: _labels_layer(script, make, options, 0.5), finish
+        )
+
+    def _follow_task(self) -> None:
+        painted = (
+            self.strokes,
+            self.other,
+            self.radius,
+            self.file,
+            self.paint_button,
+            self.save_button,
+        )
+        shadows = *self.shadows.common, *self.shadows.rare
+        show_only(shadows if self.task.value == "shadows" else painted, [*painted, *shadows])
+
     def _follow_layer(self) -> None:
         self.attempt(lambda: self.cfa.follow(self.layer.value))
+
+
+def _labels_layer(script: Script, make: _Work, options: dict[str, Any], share: float) -> LayerData:
+    """`make` takes this `share` of the time, and computing its lazy labels the rest."""
+    whole, script.progress = script.progress, stage(script.progress, 0, share)
+    levels = label_levels(settle(Mosaic(make(script)), stage(whole, share, 1), blank=0).data)
+    options = {"multiscale": len(levels) > 1, "opacity": 0.4, **options}
+    return levels if len(levels) > 1 else levels[0], options, "labels"
 
 
 def _is_mosaic(layer: Any, cfa: str | None) -> bool:

@@ -1,6 +1,7 @@
-"""The Design a sensor panel: compare CFAs over light levels before building one."""
+"""The Design a sensor panel: compare CFAs before building one, or multiplex its light."""
 
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -19,12 +20,22 @@ from napari_l3.plugin.panels.camera_fields import (
     read_light,
     sensor_choice,
 )
-from napari_l3.plugin.panels.fields import choice, number, numbers, remember, text
+from napari_l3.plugin.panels.fields import (
+    ask_to_save,
+    choice,
+    number,
+    numbers,
+    remember,
+    show_only,
+    text,
+)
+from napari_l3.plugin.panels.multiplex_fields import PatternFields, draw_patterns
 from napari_l3.plugin.panels.plot import Plot
 from napari_l3.plugin.results import put_result, show_side_by_side
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing.compare_sensors import LUMINANCES, Comparison
 from napari_l3.sensor.frames import Cube
+from napari_l3.spectral.multiplexing.design_multiplexing import Multiplexing
 
 _METHOD_NAMES = {"basic": "bilinear", "hashed": "L3"}
 
@@ -36,6 +47,12 @@ class DesignPanel(Panel):
 
     def build(self) -> None:
         self.comparison: Comparison | None = None
+        self.task = choice(
+            "Task",
+            {"Compare sensors": "sensors", "Multiplex sources": "patterns"},
+            "Multiplexing lights several LEDs, or opens several cells of an aperture, at once.",
+        )
+        self.patterns = PatternFields()
         self.sensors = [
             sensor_choice(f"Sensor {n}", cfa) for n, cfa in enumerate(("RGGB", "rgbw", "", ""), 1)
         ]
@@ -63,19 +80,49 @@ class DesignPanel(Panel):
         # All of it describes a simulation, and none a frame.
         typed = *self.sensors, self.luminances, self.illuminant, self.picture_luminance
         remember("always", *typed, *self.optics.widgets)
-        self.arrange(
-            [*self.sensors[:3], self.luminances],
-            [
-                self.sensors[3],
-                self.illuminant,
-                *self.optics.widgets,
-                self.output,
-                self.scene,
-                self.picture_luminance,
-            ],
-            [self.compare_button, self.pictures_button],
-            [self.plot],
+        self.design_button = self.button(
+            "Design", "Choose which sources to light in each frame.", self.design
         )
+        self.csv_button = self.button("CSV…", "Save the patterns for the driver.", self._ask_csv)
+        self.pattern_plot = Plot(self.viewer, 220, "Which sources are on in each frame.")
+        common = *self.sensors[:3], self.luminances
+        rare: tuple = (
+            self.sensors[3],
+            self.illuminant,
+            *self.optics.widgets,
+            self.output,
+            self.scene,
+        )
+        rare += (self.picture_luminance,)
+        buttons = self.compare_button, self.pictures_button, self.design_button, self.csv_button
+        self._needed = {
+            "sensors": [*common, *rare, *buttons[:2]],
+            "patterns": [*self.patterns.common, *self.patterns.rare, *buttons[2:]],
+        }
+        self.arrange(
+            [self.task, *common, *self.patterns.common],
+            [*rare, *self.patterns.rare],
+            buttons,
+            [self.plot, self.pattern_plot],
+        )
+        self.task.changed.connect(self._follow_task)
+        self._follow_task()
+
+    def design(self, path: Path | None = None) -> None:
+        """Design the patterns, and write them over any file at `path`."""
+        make = self.patterns.design()
+
+        def work(script: Script) -> Multiplexing:
+            design = make(script)
+            if path is not None:
+                script.call("", "design.to_csv", path)
+            return design
+
+        def finish(design: Multiplexing) -> str:
+            self.pattern_plot.draw(partial(draw_patterns, design))
+            return str(design) + (f" Wrote {path}." if path else "")
+
+        self.start("Searching for patterns", work, finish)
 
     def compare(self) -> None:
         names, levels, optics = self._names(), self._levels(), self.optics.value
@@ -133,6 +180,16 @@ class DesignPanel(Panel):
             return f"Made a picture for each sensor at {luminance:g} cd/m²."
 
         self.start("Training each sensor", work, finish)
+
+    def _ask_csv(self) -> None:
+        if path := ask_to_save(self, "Save the patterns", "patterns", {"CSV": ".csv"}):
+            self.design(path)
+
+    def _follow_task(self) -> None:
+        show_only(self._needed[self.task.value], chain(*self._needed.values()))
+        for task, plot in ("sensors", self.plot), ("patterns", self.pattern_plot):
+            plot.visible = task == self.task.value and bool(plot.figure.axes)
+        self.say("")
 
     def _names(self) -> list[str]:
         if not (names := list(dict.fromkeys(each.value for each in self.sensors if each.value))):

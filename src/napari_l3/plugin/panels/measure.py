@@ -2,31 +2,34 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox, PushButton
 from napari.layers import Labels, Points, Shapes
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication
 
 from napari_l3.core.errors import L3Error
-from napari_l3.io.write_spectra import write_spectra
 from napari_l3.plugin.jobs import explain
 from napari_l3.plugin.layer_frames import origin_of
 from napari_l3.plugin.live_table import Answer, Request, Subject, answer_fully, answer_quickly
 from napari_l3.plugin.mark_layers import dress, keep_above, start_drawing
-from napari_l3.plugin.mark_regions import mark_colors, mark_names, regions_of
+from napari_l3.plugin.mark_regions import mark_colors, regions_of
 from napari_l3.plugin.marks import MARKS, cursor_index
-from napari_l3.plugin.marks_table import band_axis_of, describe_values, is_picture, measured_frame
-from napari_l3.plugin.panels.base import Panel
-from napari_l3.plugin.panels.fields import LayerChoice, Note, ask_to_save, choice, remember, row
+from napari_l3.plugin.marks_table import (
+    band_axis_of,
+    describe_values,
+    is_picture,
+    is_series,
+    measured_frame,
+    shadows_of,
+)
+from napari_l3.plugin.panels.fields import LayerChoice, Note, choice, remember, row
 from napari_l3.plugin.panels.layer_watch import PLACEMENT_EVENTS, LayerWatch
+from napari_l3.plugin.panels.measure_exports import MeasureExports
 from napari_l3.plugin.panels.region_views import RegionPlot, RegionRows, describe_answer
 from napari_l3.plugin.results import RESULT_KEY
 from napari_l3.plugin.run_recorder import Script
-from napari_l3.processing.regions.table import table_text
 from napari_l3.viewing.probe import pixel_values
 
 _PAUSE_MILLISECONDS = 80
@@ -36,7 +39,7 @@ _COLOR_EVENTS = "edge_color", "face_color", "border_color", "colormap", "mode"
 _CURE = "Open an image, or try File > Open Sample."
 
 
-class MeasurePanel(Panel):
+class MeasurePanel(MeasureExports):
     """For any image layer, and any Points, Shapes or Labels over it."""
 
     title = "Measure"
@@ -54,6 +57,13 @@ class MeasurePanel(Panel):
         self._pause.timeout.connect(lambda: self.attempt(self._update))
         self.layer = LayerChoice(self.viewer, "Image", "A mosaic, a cube or a result.")
         self.marks = LayerChoice(self.viewer, "Marks", "Shapes, Points or Labels.", kinds=MARKS)
+        self.shadows = LayerChoice(
+            self.viewer,
+            "Shadows",
+            "Those that Classify found. Label 1 is left out, frame by frame.",
+            kinds=Labels,
+            optional="left in",
+        )
         self.series = choice(
             "First axis", {"Bands": False, "Time": True}, "The layer does not say what it holds."
         )
@@ -79,15 +89,16 @@ class MeasurePanel(Panel):
         )
         self.note, self.rows, self.plot = Note(), RegionRows(), RegionPlot(self.viewer)
         self.arrange(
-            [self.layer, self.series, self.marks, tools, self.curve],
+            [self.layer, self.series, self.marks, tools, self.shadows, self.curve],
             [self.spread],
             [self.measure_button, self.copy_button, self.csv_button, self.library_button],
             [self.note, self.rows, self.plot],
         )
-        self.series.visible = self.curve.visible = False
+        self.series.visible = self.shadows.visible = self.curve.visible = False
         self._image_watch = LayerWatch(("data", "metadata", *PLACEMENT_EVENTS), self._image_edited)
         self._marks_watch = LayerWatch((*_MARK_EVENTS, *_COLOR_EVENTS), self._marks_edited)
-        for field in self.layer, self.series:
+        self._shadow_watch = LayerWatch(("data", "paint"), lambda _: self._image_edited("data"))
+        for field in self.layer, self.series, self.shadows:
             field.changed.connect(lambda: self._edited("image"))
         self.marks.changed.connect(lambda: self._edited("marks"))
         self.curve.changed.connect(self._draw)
@@ -116,58 +127,10 @@ class MeasurePanel(Panel):
         self._edits.add("marks")
         self._finish("Measuring", lambda *_: "")
 
-    def copy(self) -> None:
-        texts: list[str] = []
-
-        def work(answer: Answer, script: Script) -> str:
-            assert answer.whole is not None
-            texts.append(table_text(answer.whole))
-            return f"Copied {answer.whole.mean.size} rows."
-
-        if (clipboard := QApplication.clipboard()) is not None:
-            self._finish("Copying", work, lambda: clipboard.setText(texts[0]))
-
-    def save_csv(self, path: Path) -> None:
-        """Write the table of all frames, over any file at `path`."""
-
-        def work(answer: Answer, script: Script) -> str:
-            script.call("", "table.to_csv", path)
-            return f"Wrote {path}."
-
-        self._finish(f"Writing {path.name}", work)
-
-    def save_library(self, path: Path) -> None:
-        """Write the means in the frame on show, over any library at `path`."""
-        marks = self.marks.value
-
-        def work(answer: Answer, script: Script) -> str:
-            table = answer.shown
-            assert table is not None
-            spectra = answer.request.subject.meter.spectra(table, mark_names(marks, table.labels))
-            write_spectra(path, spectra, overwrite=True)
-            count = len(spectra.names)
-            return f"Wrote {count} {'spectrum' if count == 1 else 'spectra'} to {path}."
-
-        self._finish(f"Writing {path.name}", work)
-
     def _tool(self, kind: type, text: str, tooltip: str) -> PushButton:
         button = PushButton(text=text, tooltip=tooltip)
         button.clicked.connect(lambda: self.attempt(partial(self.start_drawing, kind)))
         return button
-
-    def _ask_csv(self) -> None:
-        self._require_request()
-        name = f"{self.layer.value.name} regions"
-        if path := ask_to_save(self, "Save the table", name, {"CSV": ".csv"}):
-            self.save_csv(path)
-
-    def _ask_library(self) -> None:
-        self._require_request()
-        if self.answer is not None:
-            self.answer.request.subject.meter.require_wavelengths()
-        name, kinds = f"{self.layer.value.name} spectra", {"ENVI library": ".sli", "CSV": ".csv"}
-        if path := ask_to_save(self, "Save the spectra", name, kinds):
-            self.save_library(path)
 
     def _require_request(self) -> Request:
         self.layer.require(_CURE)
@@ -204,13 +167,15 @@ class MeasurePanel(Panel):
         self._answered, self._completing, self.measure_button.text = request, False, "Measure"
 
     def _noting(self) -> Callable[[Script, Answer], object]:
-        given, series = (self.layer.value, self.marks.value), self.series.value
+        given = self.layer.value, self.marks.value
+        options = {"series": self.series.value, "shadows": self.shadows.value}
         return lambda script, answer: script.note(
-            "table", answer.whole, "plugin.measure_marks", *given, series=series
+            "table", answer.whole, "plugin.measure_marks", *given, **options
         )
 
     def _band_axis(self) -> int | None:
-        return band_axis_of(self.layer.value, series=self.series.value)
+        series = self.series.value or is_series(self.layer.value, self.shadows.value)
+        return band_axis_of(self.layer.value, series=series)
 
     def _curves(self, _: Any) -> list[tuple[str, int]]:
         meter = self.answer and self.answer.request.subject.meter
@@ -252,7 +217,10 @@ class MeasurePanel(Panel):
         layer, marks, edits = self.layer.value, self.marks.value, self._edits
         self._image_watch.follow(layer)
         self._marks_watch.follow(marks)
-        self.series.visible = layer is not None and band_axis_of(layer) is not None
+        self._shadow_watch.follow(shadows := self.shadows.value)
+        unsaid = layer is not None and band_axis_of(layer) is not None
+        self.series.visible = unsaid and not is_series(layer, shadows)
+        self.shadows.visible = shadows is not None or (layer is not None and layer.ndim > 2)
         if marks is not None:
             dress(self.viewer, marks)
             if layer is not None and "image" in edits:
@@ -275,8 +243,12 @@ class MeasurePanel(Panel):
             return None
         axis = self._band_axis()
         key = layer.unique_id, origin_of(layer), axis, layer.axis_labels, tuple(layer.scale)
-        if self._subject is None or self._subject[0] != key:
-            self._subject = key, Subject(measured_frame(layer, axis))
+        shadows = self.shadows.value
+        if self._subject is None or self._subject[0] != (key, shadows):
+            self._subject = (
+                (key, shadows),
+                Subject(measured_frame(layer, axis), shadows_of(shadows)),
+            )
         subject = self._subject[1]
         redrawn = "redrawn" in edits and "slider" not in edits
         if old is not None and not (redrawn or edits & {"marks", "image"}):

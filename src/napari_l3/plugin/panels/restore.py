@@ -1,4 +1,4 @@
-"""The Restore panel: aberration, noise, and joining several frames."""
+"""The Restore panel: aberration, noise, and joining or parting several frames."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
-from napari.layers import Image
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
@@ -15,7 +14,6 @@ from napari_l3.plugin.file_layers import ready_layers
 from napari_l3.plugin.layer_frames import layer_placement
 from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.layers import LayerData
-from napari_l3.plugin.panels.apply import is_input
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.cfa_field import CfaField, with_cfa
 from napari_l3.plugin.panels.fields import (
@@ -29,11 +27,13 @@ from napari_l3.plugin.panels.fields import (
     show_only,
     text,
 )
+from napari_l3.plugin.panels.frame_series import holds_values, several_frames
+from napari_l3.plugin.panels.multiplex_fields import DemultiplexFields
 from napari_l3.plugin.panels.pair_fields import PairFields, Work
-from napari_l3.plugin.placement import Placement, magnified, select_axes
+from napari_l3.plugin.placement import Placement, magnified, select_axes, with_band_axis
 from napari_l3.plugin.results import APPLIED, describe_result, put_result
 from napari_l3.plugin.run_recorder import Script
-from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.frames import Cube, Mosaic, with_facts
 from napari_l3.viewing.previews import settle
 
 _ARROW_LENGTH = 10
@@ -52,7 +52,7 @@ class RestorePanel(Panel):
 
     def build(self) -> None:
         self._calibration: tuple[Any, Script] | None = None
-        layers = partial(LayerChoice, self.viewer, accepts=_holds_values)
+        layers = partial(LayerChoice, self.viewer, accepts=holds_values)
         self.layer = layers("Image", "A mosaic or a cube. To merge: a stack, or select the layers.")
         self.task = choice(
             "Task",
@@ -63,6 +63,7 @@ class RestorePanel(Panel):
                 "Merge a burst": "merged",
                 "Fuse with panchromatic": "fused",
                 "Deblur a pair": "deblurred",
+                "Demultiplex": "sources",
             },
             "Aberration is the bands' shift against each other. A burst is equally exposed.",
         )
@@ -102,7 +103,7 @@ class RestorePanel(Panel):
             tooltip="Result pixels for each of the sensor's, along each axis.",
         )
         remember("always", self.scale)
-        self.pair = PairFields(layers)
+        self.pair, self.multiplex = PairFields(layers), DemultiplexFields()
         self.run_button = self.button("Restore", "Add the result, or update it.", self.restore)
         self.save_button = self.button(
             "Save calibration…", "Write the measured shifts.", self._save
@@ -115,6 +116,7 @@ class RestorePanel(Panel):
             self.exposures,
             self.scale,
             *self.pair.common,
+            self.multiplex.file,
         )
         self._rare = self.aberration_method, self.deghost, *self.pair.rare, *self.noise.widgets
         self.arrange(
@@ -132,6 +134,11 @@ class RestorePanel(Panel):
         found: dict[str, Any] = {}
         if task in ("HDR", "merged"):
             layer, placement, make = self._merge(layer)
+        elif task == "sources":
+            layer, placement, frames = several_frames(
+                self.viewer, layer, self.cfa.value, "Demultiplexing", or_bands=True
+            )
+            make = self.multiplex.demultiplex(frames, self.noise.value)
         else:
             axis = None if self.cfa.value else implied_band_axis(layer)
             placement, cfa = layer_placement(layer, band_axis=axis), self.cfa.value
@@ -149,10 +156,16 @@ class RestorePanel(Panel):
 
         def work(script: Script) -> list[LayerData]:
             whole, script.progress = script.progress, stage(script.progress, 0, 0.6)
-            frame = settle(make(script), stage(whole, 0.6, 0.8))
-            small = isinstance(frame.data, np.ndarray)
+            frame = settle(made := make(script), stage(whole, 0.6, 0.8))
+            if (errors := getattr(made, "standard_error", None)) is not None:
+                frame = with_facts(frame, standard_error=errors)
+            small, place = isinstance(frame.data, np.ndarray), placement
+            if len(frame.data.shape) - isinstance(frame, Cube) > len(placement["scale"]):
+                labels = "source", *placement["axis_labels"]
+                place = with_band_axis(placement) | {"axis_labels": labels}
+            colored = small and task != "sources"
             return ready_layers(
-                frame, "", stage(whole, 0.8, 1), placement=placement, false_color=small
+                frame, "", stage(whole, 0.8, 1), placement=place, false_color=colored
             )
 
         def finish(layers: list[LayerData]) -> str:
@@ -160,6 +173,8 @@ class RestorePanel(Panel):
             made = [
                 put_result(self.viewer, layer, *each) for each in zip(roles, layers, strict=False)
             ]
+            if task == "sources":
+                return f"{describe_result(made[0])} Values that clipping has spoilt are NaN."
             if "calibration" not in found:
                 return describe_result(made[0])
             self._calibration = dispersion, _ = found["calibration"]
@@ -233,27 +248,11 @@ class RestorePanel(Panel):
         """The first frame's layer, where the result lies, and the work."""
         cfa, noise, burst = self.cfa.value, self.noise.value, self.task.value == "merged"
         scale, exposures, deghost = self.scale.value, numbers(self.exposures), self.deghost.value
-        placement, several = layer_placement(layer), []
-        if (count := len(placement["scale"])) > 2:
-            placement = select_axes(placement, range(1, count))
-        else:
-            chosen = (each for each in self.viewer.layers if each in self.viewer.layers.selection)
-            several = [each for each in chosen if isinstance(each, Image) and _holds_values(each)]
-            if len(several) < 2:
-                raise L3Error(
-                    "Merging needs several frames. Choose a stack, or select their layers."
-                )
-            layer, placement = several[0], layer_placement(several[0])
+        layer, placement, load = several_frames(self.viewer, layer, cfa, "Merging")
 
         def work(script: Script) -> Mosaic | Cube:
-            if several:
-                named = [(f"frame_{n}", each) for n, each in enumerate(several, 1)]
-                frames: Any = [
-                    with_cfa(script, script.frame(name, each), cfa, name) for name, each in named
-                ]
-                first = frames[0]
-            else:
-                first = _first_frame(frames := with_cfa(script, script.frame("frame", layer), cfa))
+            frames = load(script)
+            first = frames[0] if isinstance(frames, list) else _first_frame(frames)
             if burst:
                 data = script.call(
                     "result", "l3.restoration.merge_burst", frames, scale=scale, noise=noise
@@ -283,6 +282,7 @@ class RestorePanel(Panel):
             "denoised": [self.denoiser],
             "HDR": [self.exposures, self.deghost],
             "merged": [self.scale],
+            "sources": [self.multiplex.file],
             **self.pair.needed,
         }[self.task.value]
         noise = () if self.task.value == "fused" else self.noise.needed
@@ -290,11 +290,6 @@ class RestorePanel(Panel):
 
     def _follow_layer(self) -> None:
         self.attempt(lambda: self.cfa.follow(self.layer.value))
-
-
-def _holds_values(layer: Any) -> bool:
-    """Our pictures are for display, and have their values in another layer."""
-    return is_input(layer) or not layer.rgb
 
 
 def _with_bands(frame: Mosaic | Cube) -> Mosaic | Cube:

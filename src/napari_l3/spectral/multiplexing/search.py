@@ -73,7 +73,10 @@ def one_at_a_time(lighting: Lighting, frames: int) -> np.ndarray:
 def best_patterns(lighting: Lighting, frames: int) -> np.ndarray:
     """The best patterns that were found among those that do not clip."""
     count, lit_frames = len(lighting.levels), frames - (lighting.ambient > 0)
-    starts = [one_at_a_time(lighting, frames)]
+    starts = [one_at_a_time(lighting, frames), half_lit(lighting, frames)]
+    if lit_frames > count:
+        fewest = best_patterns(lighting, count + frames - lit_frames)[:count]
+        starts.append(lighting.completed(np.resize(fewest, (lit_frames, count))))
     starts += map(lighting.completed, _families(lit_frames, count, _promising(lighting)))
     starts = [starts[0], *(p for p in starts[1:] if lighting.fits(p @ lighting.peaks).all())]
     totals = [lighting.variances(each).sum() for each in starts]
