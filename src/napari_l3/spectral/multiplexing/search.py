@@ -11,7 +11,7 @@ _HEADROOM = 4
 """Deviations of noise between the brightest signal and clipping: 3 samples in 100,000 pass it."""
 _MOST_POLISHED = 64
 """Exchanging single entries costs the fourth power of the count, and gains little in large sets."""
-_STARTS, _SWEEPS, _CYCLIC_TRIALS = 4, 12, 1500
+_STARTS, _SWEEPS, _CYCLIC_TRIALS = 6, 12, 1500
 """They keep the search to about a second."""
 _WORST_CONDITION = 1e10
 
@@ -80,7 +80,9 @@ def best_patterns(lighting: Lighting, frames: int) -> np.ndarray:
     starts += map(lighting.completed, _families(lit_frames, count, _promising(lighting)))
     starts = [starts[0], *(p for p in starts[1:] if lighting.fits(p @ lighting.peaks).all())]
     totals = [lighting.variances(each).sum() for each in starts]
-    found = [starts[n] for n in np.argsort(totals, kind="stable") if np.isfinite(totals[n])]
+    # Starts of equal variance mostly differ only in their order.
+    order = np.unique(np.log(totals).round(9), return_index=True)[1]
+    found = [starts[n] for n in order if np.isfinite(totals[n])]
     if count > _MOST_POLISHED:
         return found[0]
     found = [found[0], *(_polished(lighting, each) for each in [*found[:_STARTS], starts[0]])]
