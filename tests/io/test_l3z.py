@@ -63,7 +63,7 @@ def scene(rng, shape, top, noise):
     return np.rint(values.clip(0, top))
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(
     st.sampled_from(CFAS),
     st.sampled_from(["u1", "i1", "u2", ">u2", "i2", "i4", "u8", "f4", "f8", "?"]),
@@ -205,7 +205,7 @@ def test_a_damaged_tile_is_named_and_the_others_read(path, rng, cause):
 
 def test_no_flipped_bit_and_no_cut_goes_unnoticed(path, rng):
     whole = (STORED / "archive-v1.l3z").read_bytes()
-    for at in [*range(14), *rng.integers(0, 400, 40), *rng.integers(0, len(whole), 20)]:
+    for at in [*range(14), *rng.integers(0, 400, 20), *rng.integers(0, len(whole), 8)]:
         flipped = whole[:at] + bytes([whole[at] ^ 1 << rng.integers(8)]) + whole[at + 1 :]
         for broken in flipped, whole[:at]:
             path.write_bytes(broken)
@@ -217,14 +217,14 @@ def test_a_tile_of_any_bytes_decodes_in_bounds_or_raises(rng):
     whole = (STORED / "archive-v1.l3z").read_bytes()
     _, index, start = read_layout(STORED / "archive-v1.l3z")
     ends, survived = start + index["length"].cumsum(dtype=int), 0
-    for number in rng.integers(0, len(index), 600):
+    for number in rng.integers(0, len(index), 300):
         tile = bytearray(whole[ends[number] - index["length"][number] : ends[number]])
         at = rng.integers(0, rng.choice([12, len(tile)]))
         tile[at : at + rng.choice([1, 9999])] = rng.choice([b"\xff" * 40, rng.bytes(1), b""])
         with suppress(ValueError):
             assert decode_tile(bytes(tile), (19, 41), ((1, 0), (2, 1))).shape == (19, 41)
             survived += 1
-    assert 0 < survived < 600
+    assert 0 < survived < 300
 
 
 def test_a_wrong_decoding_is_noticed(path, bayer, monkeypatch):

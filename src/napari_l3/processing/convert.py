@@ -116,8 +116,8 @@ def _difference(frame: Mosaic | Cube, path: Path, progress: Progress) -> str | N
         return "metadata"
     if not _same_values(frame.data, copy.data, isinstance(frame, Cube), progress):
         return "values"
-    errors = [getattr(each, "standard_error", None) for each in (frame, copy)]
-    if errors[0] is not None and (errors[1] is None or not _same_values(*errors, True, silent)):
+    errors, copied = (getattr(each, "standard_error", None) for each in (frame, copy))
+    if errors is not None and (copied is None or not _same_values(errors, copied, True, silent)):
         return "standard errors"
     return None
 
