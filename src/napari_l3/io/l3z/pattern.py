@@ -16,7 +16,7 @@ _PERIODS = range(2, 7)
 
 def as_pattern(bands: np.ndarray) -> Pattern:
     """`bands`, numbered from 0 without gaps."""
-    numbers = np.unique(bands, return_inverse=True)[1].reshape(bands.shape)
+    numbers: np.ndarray = np.unique(bands, return_inverse=True)[1].reshape(bands.shape)
     return tuple(map(tuple, numbers.tolist()))
 
 
