@@ -104,7 +104,8 @@ def _places(series: Series) -> list[tuple[int, Index, Region]]:
     count = _CROPS if max(series.plane) > side else min(len(series), _CROPS)
     rng, places = np.random.default_rng(0), []
     for number in range(count):
-        start = rng.integers(series.plane - size + 1) // period * period
+        room = zip(series.plane, size.tolist(), period, strict=True)
+        start = [rng.integers(length - n + 1) // step * step for length, n, step in room]
         rows, columns = (slice(int(a), int(a + n)) for a, n in zip(start, size, strict=True))
         index = tuple(int(rng.integers(length)) for length in series.leading)
         places.append((number * len(series) // count, index, (rows, columns)))
