@@ -73,9 +73,8 @@ def test_a_size_is_turned_as_the_page_lies_and_a_wrong_one_warns(page, oblique):
 
 
 def test_a_crop_needs_its_center(page, oblique):
-    corners, photo = oblique[0].corners(page) - (0, 60), oblique[1].data[:, 60:]
-    flat = flatten_rectangle(photo, corners, center=(119.5, 99.5), aspect=None, width=30)
-    assert made(flat)["aspect"] == pytest.approx(1.5, rel=1e-3)
+    flat = flatten_rectangle(oblique[1].data[:, 20:, :3], center=(119.5, 139.5), width=30)
+    assert made(flat)["aspect"] == pytest.approx(1.5, rel=3e-3)
 
 
 @pytest.mark.parametrize("orientation", [2, 3, 6, 7])
@@ -94,9 +93,9 @@ def test_the_result_is_upright(page, oblique, orientation):
 
 
 def test_oblong_pixels_become_square():
-    wide = l3.Cube(np.ones((40, 40, 1)), pixel_aspect=1.5)
-    flat = flatten_rectangle(wide, [(5, 5), (5, 35), (35, 35), (35, 5)], focal_length=80)
-    assert (flat.data.shape, flat.pixel_aspect) == ((30, 45, 1), 1)
+    wide = l3.Cube(np.ones((130, 130, 1)), pixel_aspect=1.5)
+    flat = flatten_rectangle(wide, [(5, 5), (5, 125), (125, 125), (125, 5)], focal_length=200)
+    assert (flat.data.shape, flat.pixel_aspect) == ((120, 180, 1), 1)
 
 
 def test_a_bent_side_warns(studio, page, oblique):

@@ -177,8 +177,9 @@ def _warn_of_doubt(seen: Aspect, focal_length: float | None) -> None:
     elif seen.doubt > TOLERANCE:
         cause, cure = "The rectangle is too small or too oblique to show its aspect", "the"
         if focal_length is None:
-            cause = "This view does not show the focal length, as when two sides are parallel"
             cure = "the focal_length, or the"
+        if seen.focal_length is None:
+            cause = "This view does not show the focal length, as when two sides are parallel"
         warn(
             f"{cause}. The aspect was taken as {seen.value:.3f}, but may be {seen.least:.3f} to "
             f"{seen.most:.3f}. Give {cure} aspect or size."

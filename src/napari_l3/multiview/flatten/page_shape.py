@@ -125,7 +125,7 @@ def _framed(scene: Scene, evidence: Evidence, corners: np.ndarray | None) -> tup
 
 
 def _around_print(scene: Scene, places: np.ndarray) -> Scene:
-    """With an outline around `places`: along the bend, or if there is none as the camera is held."""
+    """With an outline around `places`: along the bend, or else as the camera is held."""
     if len(places) < FEWEST_MATCHES:
         raise too_few_matches(len(places))
     here, right = scene.locate(0, scene.cameras[0, 3:5] + np.array([(0, 0), (0, 1)]))

@@ -52,7 +52,7 @@ def transform(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 def estimate_aspect(
     corners: np.ndarray, error: float, diagonal: float, focal_length: float | None
 ) -> Aspect:
-    """The aspect, over all focal lengths that fit `corners` whose coordinates are off by `error`."""
+    """The aspect, over all focal lengths that fit `corners` which may be off by `error`."""
     lengths = diagonal * _FOCAL_LENGTHS if focal_length is None else np.array([focal_length])
     cosines, logs = exact = _reading(corners, lengths)
     nudges = [*error * np.eye(8).reshape(8, 4, 2), *_CENTER_ERROR * diagonal * np.eye(2)]
