@@ -95,7 +95,7 @@ def adjust(scene: Scene, evidence: Evidence, steps: int = 15) -> Fit:
         return np.concatenate([evidence.residuals(moved), 0.3 * change])
 
     solved = optimize.least_squares(
-        residuals, np.zeros(len(start)), ftol=1e-3, max_nfev=steps, x_scale=0.3
+        residuals, np.zeros(len(start)), ftol=3e-3, max_nfev=steps, x_scale=0.3
     )
     return Fit(_unpacked(scene, start + solved.x * units), float(solved.cost), solved.jac)
 
@@ -133,7 +133,8 @@ def _packed(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _unpacked(scene: Scene, values: np.ndarray) -> Scene:
-    own, second, box, creases, angles = np.split(values, [4, 11, 16, 14 + len(scene.breaks)])
+    own, second, box, rest = values[:4], values[4:11], values[11:16], values[16:]
+    creases, angles = rest[: len(scene.breaks) - 2], rest[len(scene.breaks) - 2 :]
     first = np.concatenate([own[:3], scene.cameras[0, 3:6], own[3:]])
     low, high = scene.breaks[[0, -1]]
     creases = creases.clip(low + 0.05 * (high - low), high - 0.05 * (high - low))

@@ -19,7 +19,7 @@ def find_outline(photo: SmallPhoto, scene: Scene, printed: np.ndarray) -> np.nda
     """The page's corners in the first view, sought where it lies flat around `printed` points."""
     printed = scene.locate(0, printed)
     middle, extent = np.median(printed, axis=0), np.ptp(printed, axis=0).max()
-    frame = np.subtract(photo.image.plane, 1) * np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
+    frame = np.indices((17, 17)).reshape(2, -1).T / 16 * photo.image.plane
     seen = scene.locate(0, photo.points(frame)).clip(middle - 1.5 * extent, middle + 1.5 * extent)
     low, span = seen.min(axis=0), np.ptp(seen, axis=0)
     step = span.max() / (1.25 * SEARCH_SIDE)

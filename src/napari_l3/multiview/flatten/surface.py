@@ -12,8 +12,10 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.spatial.transform import Rotation
 
-_SAMPLES = 400
-"""Chords to a piece of the curve. With a quarter turn they miss it by a millionth of its length."""
+_SAMPLES = 200
+"""Chords to a piece of the curve. With a quarter turn they miss it by 0.005 pixels in 1000."""
+_STARTS = np.arange(_SAMPLES) / _SAMPLES
+_MIDDLES = _STARTS + 0.5 / _SAMPLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Scene:
     @cached_property
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """The arc lengths of a polyline, and its vertices as ``across + 1j * depth``."""
-        arcs = np.linspace(self.breaks[:-1], self.breaks[1:], _SAMPLES, endpoint=False).T.ravel()
+        arcs = (self.breaks[:-1, None] + np.diff(self.breaks)[:, None] * _STARTS).ravel()
         low, high = self.breaks[[0, -1]]
         arcs = np.concatenate([[2 * low - high], arcs, [high, 2 * high - low]])
         angles = (self.angles @ _basis(self.angles.shape[1]).T).ravel()
@@ -84,7 +86,7 @@ class Scene:
     def visible(self, view: int, places: np.ndarray) -> np.ndarray:
         """`project`, with NaN where the page hides itself or turns its back."""
         bearings, outermost = self._bearings(view)
-        hidden = np.interp(places[..., 1], self.profile[0], (bearings != outermost) * 1.0) > 0.5
+        hidden = np.interp(places[..., 1], self.profile[0], bearings != outermost, 1, 1) > 0.5
         return np.where(hidden[..., None], np.nan, self.project(view, places))
 
     def _bearings(self, view: int) -> tuple[np.ndarray, np.ndarray]:
@@ -120,8 +122,7 @@ class Scene:
 
     def with_knots(self, breaks: np.ndarray, knots: int) -> "Scene":
         """Nearly the same shape, on other pieces."""
-        shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-        angles = self.angle_at(breaks[:-1] + shares[:, None] * np.diff(breaks))
+        angles = self.angle_at(breaks[:-1] + _MIDDLES[:, None] * np.diff(breaks))
         return replace(self, breaks=breaks, angles=np.linalg.lstsq(_basis(knots), angles)[0].T)
 
     def around(self, places: np.ndarray, turn: float) -> "Scene":
@@ -134,5 +135,4 @@ class Scene:
 @cache
 def _basis(knots: int) -> np.ndarray:
     """Uniform cubic B-splines at the middle of each chord."""
-    shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    return BSpline.design_matrix(shares, np.arange(-3, knots + 1) / (knots - 3), 3).toarray()
+    return BSpline.design_matrix(_MIDDLES, np.arange(-3, knots + 1) / (knots - 3), 3).toarray()
