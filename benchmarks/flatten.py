@@ -1,6 +1,6 @@
 """How true `flatten_rectangle` and `flatten_page` are on simulated captures.
 
-``python benchmarks/flatten.py [rectangles | pages] [COUNT] [SEED]`` prints the tables of
+``python benchmarks/flatten.py [rectangles | pages | charts] [COUNT] [SEED]`` prints the figures of
 docs/flatten.md. `page_captures.py` renders the photos and scores the results.
 """
 
@@ -11,13 +11,25 @@ from collections import defaultdict
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import datasets
 import numpy as np
 from page_captures import SLOPES, Camera, Page, capture, printed, score
+from scipy import ndimage
 
 import napari_l3 as l3
 from napari_l3.core.errors import collecting_warnings
 
 SHAPE = 750, 1000
+CHARTS = {
+    "camera-raw/canon_g2_colorchecker.crw": {},
+    "camera-raw/canon_550d*.dng": {},
+    "headerless/infiniteisp*.raw": {
+        "width": 1920,
+        "height": 1080,
+        "dtype": "uint16",
+        "cfa": "BGGR",
+    },
+}
 
 
 def random_camera(rng, page, tilt, azimuth, focal):
@@ -127,7 +139,31 @@ def pages(count=12, seed=1200):
     print_table(dict(sorted(results.items(), key=lambda item: item[0] in last)))
 
 
+def pitch(image, axis, counts):
+    """The distance between a chart's patches, of which `counts` may lie along the image."""
+    edges = np.abs(np.diff(ndimage.gaussian_filter(image, 2), axis=axis)).mean(axis=1 - axis)
+    waves = np.abs(np.fft.rfft((edges - edges.mean()) * np.hanning(len(edges)), 200 * len(edges)))
+    low, high = 200 * np.array(counts)
+    return 200 * len(edges) / (low + waves[low:high].argmax())
+
+
+def charts():
+    """A ColorChecker's patches lie on a square grid, so the ratio of its pitches should be 1."""
+    for name, hints in CHARTS.items():
+        for path in datasets.files(name):
+            cube = l3.reconstruct(l3.read(path, **hints))
+            try:
+                with collecting_warnings(warnings := []):
+                    flat = l3.multiview.flatten_rectangle(cube)
+            except l3.L3Error as error:
+                print(f"{path.name}: {error}")
+                continue
+            grey = np.sqrt(np.nan_to_num(np.asarray(flat.data)).sum(axis=-1).clip(0))
+            ratio = pitch(grey, 1, (5, 8)) / pitch(grey, 0, (4, 6))
+            print(f"{path.name}: the grid's width over its height is {ratio:.3f}.", *warnings)
+
+
 if __name__ == "__main__":
-    for part in (rectangles, pages):
+    for part in (rectangles, pages, charts):
         if sys.argv[1:2] in ([], [part.__name__]):
             part(*map(int, sys.argv[2:]))

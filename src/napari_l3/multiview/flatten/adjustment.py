@@ -17,7 +17,7 @@ _BENDING = 12.0
 _LENS_SPREAD = 0.7
 """The standard deviation of the focal length's logarithm around that of a normal lens."""
 _ZOOM_SPREAD = 0.05
-"""That between the two views, unless they are taken to share one lens."""
+"""That between the two views, which most often share one lens. A large zoom is an outlier."""
 
 
 class Matches(NamedTuple):
@@ -72,7 +72,8 @@ class Evidence:
         matches, rims = self.match_errors(scene), self.rim_errors(scene)
         logs, knots = scene.cameras[:, 6], scene.angles.shape[1]
         lens = (logs - np.log(self.focal_length)) / (1e-4 if self.known else _LENS_SPREAD)
-        zoom = np.diff(logs) / (1e-4 if self.one_lens else _ZOOM_SPREAD)
+        zoom = np.diff(logs)
+        zoom = zoom / 1e-4 if self.one_lens else _softened(zoom[None] / _ZOOM_SPREAD)
         bending = np.diff(scene.angles, 2).ravel() * (knots - 3) ** 1.5 / _BENDING
         return np.concatenate([_softened(matches), _softened(rims[:, None]), lens, zoom, bending])
 
