@@ -124,7 +124,9 @@ def _edges(small: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     floor = max(3 * np.percentile(strength[known], 25), 0.004)
     ridge = (strength >= np.maximum(*beside)) & (strength > floor)
     ridge &= ndimage.binary_erosion(known, iterations=3)
-    return ridge * np.minimum(strength / (4 * floor), 1), np.moveaxis(normals, 0, -1)
+    # Lines of large print would crowd out the page's edges, which run alone.
+    alone = 0.15 / ndimage.uniform_filter(ridge * 1.0, 9).clip(0.15)
+    return ridge * alone * np.minimum(strength / (4 * floor), 1), np.moveaxis(normals, 0, -1)
 
 
 def _lines(clarity: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

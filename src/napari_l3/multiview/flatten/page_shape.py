@@ -40,14 +40,13 @@ def fit_page(
     scenes, features = first_guesses(evidence, diagonal)
     _require_parallax(scenes[0])
     progress(0.45)
-    evidence = replace(evidence, matches=features)
-    few = _few(evidence)
+    few = _few(replace(evidence, matches=features))
     scenes = [_with_crease(adjust(each, few), few).scene for each in scenes]
     marked, printed = corners is not None, features.first
 
     def begin(scenes: list[Scene], corners: np.ndarray | None) -> tuple[Fit, Evidence]:
         inside = slice(None) if corners is None else within(corners, printed, 0.02 * diagonal)
-        start = _few(replace(evidence, matches=features.where(inside)))
+        start = _few(replace(few, matches=features.where(inside)))
         fit, marks = min(
             (_framed(each, start, corners) for each in scenes), key=lambda f: f[0].cost
         )
@@ -56,12 +55,16 @@ def fit_page(
 
     fit, start = begin(scenes, corners if marked else find_outline(photos[0], scenes[0], printed))
     progress(0.6)
-    # On the better shape the edges run straighter, and one that was missed may show.
-    if not marked and (found := find_outline(photos[0], fit.scene, printed)) is not None:
-        moved = np.abs(found - fit.scene.project(0, fit.scene.corners)).max() > 0.01 * diagonal
-        if moved or not start.rims:
-            fit, start = begin([fit.scene], found)
     for done, each in enumerate(_ROUNDS[1:], 1):
+        # On a better shape the edges run straighter, and one that was missed may show.
+        seek = not marked and (done == 1 or not start.rims)
+        if seek and (found := find_outline(photos[0], fit.scene, printed)) is not None:
+            moved = np.abs(found - fit.scene.project(0, fit.scene.corners)).max() > 0.01 * diagonal
+            if moved or not start.rims:
+                fit, start = begin([fit.scene], found)
+                fit = (
+                    fit if done == 1 else _refined(photos, fit.scene, start, False, *_ROUNDS[1])[0]
+                )
         fit, evidence = _refined(photos, fit.scene, start, marked, *each)
         progress(0.65 + 0.1 * done)
     if focal_length is None:
