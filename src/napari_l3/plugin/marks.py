@@ -100,16 +100,14 @@ def marked_pixels(layer: Any, marks: Any, band_axis: int | None = None) -> dict[
     """Each mark's name, and its places ``(n, axis)`` in the frame of `layer`."""
     if not isinstance(marks, MARKS):
         raise L3Error("There are no marks. Add a Points, Shapes or Labels layer, and draw on it.")
-    axes, probes = frame_axes(layer, band_axis=band_axis), np.eye(marks.ndim + 1, marks.ndim)
-    *ends, origin = (np.take(layer.world_to_data(marks.data_to_world(p)), axes) for p in probes)
-    matrix = np.array(ends) - origin
+    matrix, origin = _into_frame(layer, marks, band_axis)
     if isinstance(marks, Labels):
         if marks.multiscale:
             raise L3Error(f"{marks.name} is too large to search. Mark with Points or Shapes.")
         labels = label_pixels(np.asarray(marks.data))
         found = {f"label {label}": pixels @ matrix + origin for label, pixels in labels.items()}
     elif isinstance(marks, Points):
-        around = np.pad(_AROUND, ((0, 0), (len(axes) - 2, 0)))
+        around = np.pad(_AROUND, ((0, 0), (len(origin) - 2, 0)))
         found = {f"point {n}": p @ matrix + origin + around for n, p in enumerate(marks.data, 1)}
     else:
         found = {
@@ -121,6 +119,19 @@ def marked_pixels(layer: Any, marks: Any, band_axis: int | None = None) -> dict[
     if not 0 < len(found) <= _MOST_MARKS:
         raise L3Error(f"{marks.name} has {len(found)} marks. Draw 1 to {_MOST_MARKS} on it.")
     return found
+
+
+def marked_vertices(layer: Any, marks: Any, band_axis: int | None = None) -> np.ndarray:
+    """All points, or the vertices of all shapes, as ``(n, axis)`` in the frame of `layer`."""
+    matrix, origin = _into_frame(layer, marks, band_axis)
+    return np.vstack([np.zeros((0, marks.ndim)), *marks.data]) @ matrix + origin
+
+
+def _into_frame(layer: Any, marks: Any, band_axis: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix and the offset that take the coordinates of `marks` to the frame of `layer`."""
+    axes, probes = frame_axes(layer, band_axis=band_axis), np.eye(marks.ndim + 1, marks.ndim)
+    *ends, origin = (np.take(layer.world_to_data(marks.data_to_world(p)), axes) for p in probes)
+    return np.array(ends) - origin, origin
 
 
 def cursor_index(layer: Any, position: Any, band_axis: int | None = None) -> tuple[int, ...]:
