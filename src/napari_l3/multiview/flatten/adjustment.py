@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from napari_l3.multiview.flatten.corners import side_ratio
 from napari_l3.multiview.flatten.surface import Scene
 
 _BENDING = 12.0
@@ -110,9 +111,7 @@ def aspect_error(fit: Fit, evidence: Evidence) -> float:
         scene = _unpacked(fit.scene, start + change * units)
         if evidence.rims:
             return float(np.log(scene.aspect))
-        places = scene.locate(0, corners)
-        sides = np.linalg.norm(places - np.roll(places, -1, axis=0), axis=1)
-        return float(np.log(sides[::2].sum() / sides[1::2].sum()))
+        return float(np.log(side_ratio(scene.locate(0, corners))))
 
     slopes = optimize.approx_fprime(np.zeros(len(start)), log_aspect, 1e-6)
     return float(np.sqrt(slopes @ np.linalg.solve(fit.jacobian.T @ fit.jacobian, slopes)))

@@ -39,6 +39,12 @@ def in_order(corners: np.ndarray) -> np.ndarray:
     return np.roll(corners, -np.argmax(rightwards + downwards), axis=0)
 
 
+def side_ratio(corners: np.ndarray) -> float:
+    """The length of the top and the bottom over that of the other two sides."""
+    sides = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
+    return float(sides[::2].sum() / sides[1::2].sum())
+
+
 def given_corners(photo: Photo, corners: ArrayLike) -> np.ndarray:
     """The points of a user's `corners`, in order."""
     pixels = as_numbers("corners", corners, (4, 2), "the (y, x) of four corners")

@@ -10,7 +10,7 @@ from napari_l3.core.arguments import checked
 from napari_l3.core.errors import warn
 from napari_l3.core.progress import Progress, as_progress, silent, stage
 from napari_l3.multiview.flatten.adjustment import Evidence, Fit, aspect_error
-from napari_l3.multiview.flatten.corners import given_corners
+from napari_l3.multiview.flatten.corners import given_corners, side_ratio
 from napari_l3.multiview.flatten.flat_cube import Sheet, flat_cube
 from napari_l3.multiview.flatten.matching import SmallPhoto
 from napari_l3.multiview.flatten.options import Known, check_options
@@ -99,14 +99,15 @@ def flatten_page(
     if not evidence.rims and known.aspect:
         warn("The aspect or size that was given is not used, since the page's edges are unknown.")
         known = Known(None, None)
-    known = known.as_it_lies(scene.aspect, scene.aspect / doubt, scene.aspect * doubt)
+    seen, points = scene.aspect, scene.project(0, scene.corners)
+    known = known.as_it_lies(seen, seen / doubt, seen * doubt, side_ratio(points))
     step = {
-        "corners": photo.pixels(factor * scene.project(0, scene.corners)).tolist(),
+        "corners": photo.pixels(factor * points).tolist(),
         "focal_length": factor * scene.poses[0][2],
-        "aspect_range": None if known.aspect else [scene.aspect / doubt, scene.aspect * doubt],
+        "aspect_range": None if known.aspect else [seen / doubt, seen * doubt],
         "bend": float(np.degrees(np.ptp(scene.angle_at(np.linspace(*scene.breaks[[0, -1]], 400))))),
     }
-    sheet = Sheet(partial(_seen_at, scene, factor), known.aspect or scene.aspect)
+    sheet = Sheet(partial(_seen_at, scene, factor), known.aspect or seen)
     return flat_cube(
         photo, sheet, step, width=width, size=known.size, progress=stage(progress, 0.8, 1)
     )

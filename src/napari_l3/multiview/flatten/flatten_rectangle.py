@@ -15,6 +15,7 @@ from napari_l3.multiview.flatten.corners import (
     find_corners,
     given_corners,
     in_order,
+    side_ratio,
 )
 from napari_l3.multiview.flatten.edges import trace_edge
 from napari_l3.multiview.flatten.flat_cube import Sheet, flat_cube
@@ -108,7 +109,7 @@ def flatten_rectangle(
     seen = estimate_aspect(points, error, photo.diagonal, focal_length)
     if known.aspect is None:
         _warn_of_doubt(seen, focal_length)
-    known = known.as_it_lies(seen.value, seen.least, seen.most)
+    known = known.as_it_lies(seen.value, seen.least, seen.most, side_ratio(points))
     step = {"corners": photo.pixels(points).tolist(), "focal_length": seen.focal_length}
     step["aspect_range"] = None if known.aspect else [seen.least, seen.most]
     sheet = Sheet(partial(transform, homography(points)), known.aspect or seen.value)

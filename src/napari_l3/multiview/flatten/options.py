@@ -36,15 +36,18 @@ class Known:
             )
         return cls(cls.of(sides[1] / sides[0], None).aspect, sides)
 
-    def as_it_lies(self, seen: float, least: float, most: float) -> "Known":
-        """Turned if the page lies on its side, given the aspect that was `seen` and its range."""
+    def as_it_lies(self, seen: float, least: float, most: float, pictured: float) -> "Known":
+        """Turned if the page lies on its side, given the aspect that was `seen` and its range.
+
+        The aspect as `pictured` must agree, since rough corners can mislead the perspective.
+        """
         if self.aspect is None:
             return self
         low, high = math.log(least), math.log(most)
         upright, turned = (
             max(low - log, log - high, 0) for log in (math.log(self.aspect), -math.log(self.aspect))
         )
-        if turned < min(upright - 0.01, _MISMATCH):
+        if turned < min(upright - 0.01, _MISMATCH) and (pictured > 1) != (self.aspect > 1):
             return Known(1 / self.aspect, None if self.size is None else self.size[::-1])
         if upright > _MISMATCH:
             warn(
