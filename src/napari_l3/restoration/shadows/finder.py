@@ -49,7 +49,7 @@ class Finder:
         self.count, self.crops, self.unit = len(cells.series), _crops(cells), np.float32(1)
         self.span = self.count if span is None or empty else min(span, self.count)
         self._lights: dict[int, Light] = {}
-        numbers, views = _spread(range(self.count), _HISTORY), []
+        numbers, views = _spread(range(self.count), _HISTORY), list[View]()
         for number in numbers:
             progress(0.5 * len(views) / len(numbers))
             views.append(self._sample(cells, number))

@@ -162,6 +162,7 @@ class _Demultiplexed(Computed):
         series, numbers = self.series, range(len(self.series))
         read = (series.read(number, index, region) for number in numbers)
         signal = np.array([np.where(clipped, np.nan, values) for values, clipped in read])
+        variances: np.ndarray | None
         if isinstance(self.noise, Series):
             variances = np.square([self.noise.read(n, index, region)[0] for n in numbers])
         else:
