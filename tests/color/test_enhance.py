@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import napari_l3 as l3
+from napari_l3.color.scene_colors import block_means
 from napari_l3.processing.plan import make_plan
 
 PLAIN = {"white_balance": "none", "white_level": 1}
@@ -36,3 +37,15 @@ def test_tiles_agree_and_missing_pixels_do_not_spread(rng):
 def test_measured_values_are_never_enhanced(rng):
     with pytest.raises(l3.L3Error, match="Only a picture"):
         make_plan(l3.Cube(rng.random((8, 8, 3))), output="bands", enhance=True)
+
+
+def test_tiles_and_coarse_levels_of_a_cube_agree(rng):
+    y, x = np.indices((140, 90))
+    scene = (0.1 + 0.08 * np.sin(y / 9) * np.cos(x / 13)) * rng.uniform(0.9, 1.1, y.shape)
+    data, options = (scene[..., None] * [1.2, 1, 0.6]).astype("f4"), {"enhance": True, **PLAIN}
+    whole = l3.render(l3.Cube(data), **options)
+    np.testing.assert_array_equal(l3.render(l3.Cube(da.from_array(data, 47)), **options), whole)
+    # A zoomed-out view shows what flat fields of the mean colours give.
+    plan = make_plan(l3.Cube(data), output="srgb", **options)
+    coarse, fine = (block_means(each[None], (2, 2))[0] for each in (data, whole))
+    np.testing.assert_allclose(plan.from_colors(coarse), fine, atol=0.02)

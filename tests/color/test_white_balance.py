@@ -46,3 +46,9 @@ def test_hot_pixels_do_not_tint_a_picture(choice, rng):
     cube[::7, ::9, 0] = 3000
     picture = l3.render(l3.Cube(cube, white_level=4095), white_balance=choice)
     assert np.ptp(np.median(picture, axis=(0, 1))) < 0.01
+
+
+def test_a_grey_region_may_reach_full_scale_where_no_white_level_is_known():
+    slide = np.full((16, 16, 3), (200, 255, 180), np.uint8)
+    slide[8:] = 40, 51, 36
+    assert np.ptp(l3.render(l3.Cube(slide), white_balance=np.s_[:8, :])[12, 3]) < 1e-4

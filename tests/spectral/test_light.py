@@ -71,6 +71,61 @@ def test_clipping_is_found_without_a_white_level(rng):
     assert angles_between(estimate_light(even), LIGHT) < 0.3
 
 
+@pytest.mark.parametrize("top", [959, 1.0])
+def test_clipping_is_found_at_any_level_that_several_bands_reach(top, rng):
+    scene = np.minimum(rng.poisson(30000 * SHADING**3 * LIGHT) / 9000, 1) * top
+    for frame in l3.Cube(scene), l3.Mosaic(BAYER.sample(scene), BAYER):
+        assert angles_between(estimate_light(frame), LIGHT) < 2.5
+    white = patches(rng.uniform(0.1, 0.5, (24, 3)) * [1, 0.5, 0.2])
+    white[:8, :8] = 1
+    np.testing.assert_allclose(estimate_light(white * top, method="white-patch"), 1)
+
+
+@pytest.mark.parametrize("line", [np.s_[40], np.s_[41:43], np.s_[-1], np.s_[:, 51], np.s_[21:, 50]])
+def test_bad_lines_are_passed_over(line, rng):
+    raw = BAYER.sample(rng.poisson(2000 * SHADING * LIGHT))
+    raw[line] = 3900
+    assert angles_between(estimate_light(raw, BAYER), LIGHT) < 1
+
+
+def test_fine_stripes_are_the_scenes_own():
+    stripes = (1 + 3 * (Y // 2 % 2))[..., None] * LIGHT
+    np.testing.assert_allclose(estimate_light(stripes), LIGHT, rtol=1e-4)
+
+
+def test_noise_does_not_pass_for_white_or_gloss(rng):
+    raw = BAYER.sample(rng.poisson(30 * SHADING * LIGHT)) + rng.normal(0, 2, Y.shape)
+    assert angles_between(estimate_light(raw, BAYER), LIGHT) < 2
+
+
+def test_every_small_mark_on_a_large_cube_counts_once():
+    rows = np.linspace([1, 5] * 50, [9, 2] * 50, 1000, dtype="f4")
+    cube, mask = np.broadcast_to(rows[:, None], (2, 1000, 900, 100)), np.zeros((1000, 900), bool)
+    mask[20:30, 20:30] = mask[700:705, 400:420] = mask[960:990, 800:810] = True
+    mean = mask.sum(axis=1) @ rows
+    found = estimate_light(cube, region=mask, method="grey-world")
+    np.testing.assert_allclose(found, mean / mean.max(), rtol=1e-4)
+    mask[::2] = True
+    assert estimate_light(cube, region=mask, method="grey-world")[1] == pytest.approx(0.7, abs=0.02)
+
+
+@pytest.mark.parametrize("surface", ["skin", l3.Spectra([400, 700], [0.2, 0.6])])
+def test_bands_beyond_the_class_are_a_guess(surface):
+    cube = l3.Cube(np.ones((4, 4, 4)), wavelengths=[450, 550, 650, 1300])
+    with pytest.warns(L3Warning, match="known only from"):
+        estimate_light_spectrum(cube, None, surface)
+
+
+def test_render_takes_the_light_of_a_cube_with_bad_bands_and_markers():
+    data = np.dstack([100 * SHADING * LIGHT, X / 20])
+    data[:20] = 7777
+    cube = l3.Cube(data, wavelengths=[620, 550, 450, 900], no_data=7777, bad_bands=[3])
+    picture = l3.render(cube, white_balance=1 / estimate_light(cube))[20:]
+    np.testing.assert_allclose(l3.render(cube, white_balance="auto")[20:], picture, atol=1e-3)
+    assert np.ptp(picture, axis=-1).max() < 0.02
+    assert picture.max() > 0.9
+
+
 def test_facts_of_the_frame_count():
     data = np.dstack([SHADING * LIGHT * [1, 10, 1], X + 1e3, np.full(X.shape, np.nan)])
     data[:20] = 7777
@@ -141,6 +196,7 @@ def test_the_spectrum_from_three_bands_gives_reflectance():
         ({"white_level": 0.1}, {}, "clipped"),
         ({"wavelengths": [500, 600]}, {"surface": "fur"}, "Unknown surface"),
         ({"wavelengths": [500, 600]}, {"method": "gamut", "lights": "A"}, "Give a list"),
+        ({"wavelengths": [0.5, 0.6]}, {"surface": "grey"}, "in nm"),
         ({"wavelengths": [1500, 1600]}, {"surface": "skin"}, "Skin is known"),
     ],
 )

@@ -10,6 +10,7 @@ from napari_l3.sensor.cells import cell_means
 from napari_l3.sensor.cfa import repeat_pattern
 from napari_l3.sensor.frames import Cube, Mosaic
 from napari_l3.sensor.noise_model import NoiseModel
+from napari_l3.sensor.true_values import has_marker, marker_as_nan
 from napari_l3.tiling.crops import sample_crops
 from napari_l3.tiling.windows import pad_image
 
@@ -29,11 +30,9 @@ class Survey:
     def crops(self) -> np.ndarray:
         frame = self.frame
         if isinstance(frame, Cube):
-            black = 0 if frame.black_level is None else frame.black_level
             side = min(96, max(int(96 * (32 / frame.data.shape[-1]) ** 0.5), 8))
-            return sample_crops(frame.data, cube=True, side=side) - np.float32(black)
-        crops = sample_crops(frame.data, frame.require_cfa().period)
-        return crops - repeat_pattern(frame.black_sites(), crops.shape[1:], (0, 0))
+            return signal_of(frame, sample_crops(frame.data, cube=True, side=side))
+        return signal_of(frame, sample_crops(frame.data, frame.require_cfa().period))
 
     @cached_property
     def colors(self) -> np.ndarray:
@@ -83,6 +82,15 @@ class Survey:
         if removed is None or not (total := noise.variance(self.level)):
             return noise
         return noise.scaled(max(1 - float(removed.variance(self.level) / total), 0))
+
+
+def signal_of(frame: Mosaic | Cube, crops: np.ndarray) -> np.ndarray:
+    """`crops` of `frame` less its black level, with NaN for what it marks as missing."""
+    if has_marker(frame):
+        crops = marker_as_nan(crops, frame.no_data, frame.valid_range)
+    if isinstance(frame, Mosaic):
+        return crops - repeat_pattern(frame.black_sites(), crops.shape[1:], (0, 0))
+    return crops - np.float32(0 if frame.black_level is None else frame.black_level)
 
 
 def equalising_gains(levels: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from napari_l3.color.scene_colors import block_means, known_colors
+from napari_l3.color.stray_colors import typical_step
 
 Estimator: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From images ``(piece, y, x, band)``, with NaN for colours to pass over, to a level a band."""
@@ -19,6 +20,12 @@ _EDGE_NORM = 6
 """Lets the strongest edges decide, which are the least noisy. It beat 1, 2 and 4 in tuning."""
 _HIGHLIGHT_REACHES = 2, 4
 """In pixels or periods: how far from a highlight the surface beneath it is read."""
+_QUIET = 0.04
+"""Steps between neighbours, as a share of the level, that move a maximum by under a degree."""
+_NOISE_FALLS = 0.75
+"""Means of 2 x 2 halve the steps of noise, and widen those of a scene."""
+_SMALLEST_SIDE = 6
+"""In means: enough to hold a highlight and the surface around it."""
 
 
 def grey_world(images: np.ndarray) -> np.ndarray:
@@ -69,6 +76,7 @@ def highlights(images: np.ndarray) -> np.ndarray:
 
 def combined(images: np.ndarray) -> np.ndarray:
     """Each band's median of three estimates that fail on different scenes."""
+    images = _quietened(images)
     estimates = np.array([shades_of_grey(images), white_patch(images), highlights(images)])
     if (lit := (estimates > 0).all(axis=0)).any():
         logs = np.log(estimates[:, lit] / estimates[0, lit])
@@ -85,6 +93,22 @@ ESTIMATORS: dict[str, Estimator] = {
     "brightest": brightest,
     "highlights": highlights,
 }
+
+
+def _quietened(images: np.ndarray) -> np.ndarray:
+    """Means of ever larger blocks while noise shows, whose peaks would pass for white and gloss."""
+    levels = shades_of_grey(images)
+
+    def roughness(each: np.ndarray) -> float:
+        return float(np.median(typical_step(each)[1] / np.where(levels > 0, levels, np.inf)))
+
+    rough = roughness(images)
+    while rough > _QUIET and min(images.shape[1:3]) >= 2 * _SMALLEST_SIDE:
+        means = block_means(images, (2, 2))
+        if not (left := roughness(means)) < _NOISE_FALLS * rough:
+            break
+        images, rough = means, left
+    return images
 
 
 def _calm_colors(images: np.ndarray) -> np.ndarray:

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_l3.calibration.leveller import display_white
-from napari_l3.calibration.survey import Survey
+from napari_l3.calibration.survey import Survey, signal_of
+from napari_l3.color.stray_colors import defects, piled_level
 from napari_l3.core.arrays import Array, round_up
 from napari_l3.core.errors import L3Error
 from napari_l3.sensor.cells import cell_means
-from napari_l3.sensor.cfa import CFA, repeat_pattern
-from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Mosaic, as_mosaic
-from napari_l3.sensor.true_values import UNSCALED, has_marker, marker_as_nan, scale_and_offset
-from napari_l3.tiling.crops import sample_crops
+from napari_l3.sensor.cfa import CFA
+from napari_l3.sensor.frames import Cube, Mosaic, as_mosaic
+from napari_l3.sensor.true_values import UNSCALED, scale_and_offset
+from napari_l3.tiling.crops import marked_crops, sample_crops
 
 Region: TypeAlias = ArrayLike | tuple[slice, slice]
 """Rows and columns, or a mask."""
@@ -28,12 +29,8 @@ _MOST_CROPS = 256
 """Each may cost the read of a chunk."""
 _MOST_SURVEYED, _SMALL_CROP = 1 << 20, 24
 """A picture waits for the estimate, so of many bands it gets this many values, in small crops."""
-_FEWEST_PILED = 8
-"""So many samples at the very highest value are no accident."""
-_DEFECT_CONTRAST = 0.25
-"""A defect differs from its neighbours by this share of their level and of the band's."""
-_DEFECT_STEPS = 8
-"""It also differs by this many typical steps between neighbours, which noise does not."""
+_FEWEST_CROPS = 16
+"""Crops for large blocks shrink towards one block each, so that there are this many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,30 +77,25 @@ def survey_colors(survey: Survey) -> SceneColors:
 
 
 def sample_colors(
-    frame: Mosaic | Cube, region: Region | None = None, block: int = 1
+    frame: Mosaic | Cube, region: Region | None = None, block: int = 1, *, piles: bool = True
 ) -> SceneColors:
     """The colours of all of a frame or its `region`; of a large one, those of crops across it.
 
-    A crop is wide enough to hold several blocks of `block` pixels.
+    A crop is wide enough to hold several blocks of `block` pixels. `piles` is for `trusted_colors`.
     """
     cube, mask = isinstance(frame, Cube), None
     period = (1, 1) if isinstance(frame, Cube) else frame.require_cfa().period
     if region is not None:
         frame, mask = cut_region(frame, region)
     pixels = _MOST_VALUES // (frame.data.shape[-1] if cube else 1)
-    side = max(math.isqrt(pixels // _MOST_CROPS), 4 * block, 8 * max(period))
+    blocks = min(4, max(math.isqrt(pixels // _FEWEST_CROPS) // block, 1))
+    side = max(math.isqrt(pixels // _MOST_CROPS), blocks * block, 8 * max(period))
     count = max(pixels // side**2, 1)
-    crops = sample_crops(frame.data, period, cube=cube, side=side, count=count)
-    if has_marker(frame):
-        crops = marker_as_nan(crops, frame.no_data, frame.valid_range)
-    if isinstance(frame, Mosaic):
-        crops = crops - repeat_pattern(frame.black_sites(), crops.shape[1:], (0, 0))
-    elif frame.black_level is not None:
-        crops = crops - np.float32(frame.black_level)
-    if mask is not None:
-        mask = np.broadcast_to(mask, frame.data.shape[: len(frame.data.shape) - cube])
-        mask = sample_crops(mask, period, side=side, count=count) > 0
-    return trusted_colors(frame, crops, mask)
+    if mask is None:
+        crops = sample_crops(frame.data, period, cube=cube, side=side, count=count)
+    else:
+        crops, mask = marked_crops(frame.data, mask, period, cube=cube, side=side, count=count)
+    return trusted_colors(frame, signal_of(frame, crops), mask, piles=piles)
 
 
 def cut_region(frame: Mosaic | Cube, region: Any) -> tuple[Mosaic | Cube, np.ndarray | None]:
@@ -135,11 +127,15 @@ def cut_region(frame: Mosaic | Cube, region: Any) -> tuple[Mosaic | Cube, np.nda
 
 
 def trusted_colors(
-    frame: Mosaic | Cube, crops: np.ndarray, mask: np.ndarray | None = None
+    frame: Mosaic | Cube, crops: np.ndarray, mask: np.ndarray | None = None, *, piles: bool = True
 ) -> SceneColors:
-    """The colours in `crops` of `frame`, which count from its black level, and within `mask`."""
+    """The colours in `crops` of `frame`, which count from its black level, and within `mask`.
+
+    With `piles`, clipping is also looked for in a frame that has no white level.
+    """
     crops = np.where(np.isfinite(crops), crops, np.float32(np.nan))
-    clipped = crops >= UNCLIPPED * (display_white(frame) or _piled_level(frame, crops))
+    ceiling = display_white(frame) or (piled_level(frame, crops) if piles else math.inf)
+    clipped = crops >= UNCLIPPED * ceiling
     if mask is not None:
         crops[~mask] = np.nan
     if isinstance(frame, Mosaic):
@@ -151,9 +147,8 @@ def trusted_colors(
         return SceneColors(np.empty((0, 0, 0, len(bands)), np.float32), np.ones_like(bands))
     if not bands.all():
         crops, clipped = crops[..., bands], clipped[..., bands]
-    crops[(np.isnan(crops) | clipped).any(axis=-1) | _defects(crops, frame.cfa is not None)] = (
-        np.nan
-    )
+    stray = (np.isnan(crops) | clipped).any(axis=-1) | defects(crops, frame.cfa is not None)
+    crops[stray] = np.nan
     if isinstance(frame, Cube):
         scale, offset = (np.broadcast_to(x, len(bands))[bands] for x in scale_and_offset(frame))
         if (scale != 1).any() or offset.any():
@@ -180,40 +175,3 @@ def block_means(images: np.ndarray, block: tuple[int, int]) -> np.ndarray:
     known = np.isfinite(whole[..., :1])
     counts = sums(known)
     return sums(np.where(known, whole, 0)) / np.where(2 * counts >= height * width, counts, np.nan)
-
-
-def _piled_level(frame: Mosaic | Cube, crops: np.ndarray) -> float:
-    """Where a frame with no white level clips: at the top of 8 or more bits, if samples pile there.
-
-    A pile at any other level may as well be an even white surface.
-    """
-    black = 0 if frame.black_level is None else frame.black_level
-    top = float(np.fmax.reduce(crops, axis=None, initial=0))
-    # Black levels that differ from band to band spread the pile.
-    lowest, stored = top - float(np.ptp(black)), top + float(np.min(black))
-    full_scale = 2 ** max(math.ceil(math.log2(max(stored, 1))), 8)
-    piled = np.count_nonzero(crops >= lowest) >= _FEWEST_PILED
-    return lowest if piled and CLIP_MARGIN * full_scale <= stored < full_scale else math.inf
-
-
-def _defects(images: np.ndarray, mosaic: bool) -> np.ndarray:
-    """Where a value stands far above or below its neighbours, both across and along the rows."""
-    if min(images.shape[1:3]) < 3:
-        return np.zeros(images.shape[:-1], bool)
-    padded = np.pad(images, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")
-    left, right = padded[:, 1:-1, :-2], padded[:, 1:-1, 2:]
-    up, down = padded[:, :-2, 1:-1], padded[:, 2:, 1:-1]
-    some = np.s_[:, :: max(images.shape[1] // 8, 1)]
-    pairs = np.abs([images[some], (images[some] - left[some])]).reshape(2, -1, images.shape[-1])
-    if not (known := np.isfinite(pairs[1]).all(axis=1)).any():
-        return np.zeros(images.shape[:-1], bool)
-    level, step = np.median(pairs[:, known], axis=1)
-    margin = _DEFECT_STEPS * step + _DEFECT_CONTRAST * level
-    # Of two opposite neighbours the nearer to normal counts, since the other may be a defect too.
-    ridge = np.fmax(np.fmin(left, right), np.fmin(up, down))
-    valley = np.fmin(np.fmax(left, right), np.fmax(up, down))
-    hot = (images > (1 + _DEFECT_CONTRAST) * ridge + margin).any(axis=-1)
-    if mosaic and images.shape[-1] > 2:
-        # Each band has samples of its own, so what raises them all is a glint.
-        hot &= ~(images > ridge + margin / 2).all(axis=-1)
-    return hot | (images < (1 - _DEFECT_CONTRAST) * valley - margin).any(axis=-1)

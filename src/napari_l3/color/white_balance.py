@@ -55,11 +55,19 @@ def with_white_balance(frame: Mosaic | Cube, choice: WhiteBalance) -> Mosaic | C
     sliced = isinstance(choice, tuple) and all(isinstance(part, slice) for part in choice)
     if sliced or np.ndim(np.asarray(choice, object)) >= 2:
         choice = _region_gains(frame, choice)
+    elif frame.bad_bands and np.asarray(choice).dtype.kind == "f":
+        choice = _with_bad_bands_filled(np.asarray(choice), frame.bad_bands)
     return with_facts(frame, white_balance=choice)
 
 
+def _with_bad_bands_filled(gains: np.ndarray, bad_bands: Sequence[int]) -> np.ndarray:
+    """`estimate_light` gives NaN for a bad band, which then gets the lowest gain."""
+    unknown = np.isnan(gains) & np.isin(np.arange(gains.size), bad_bands)
+    return np.where(unknown, np.fmin.reduce(gains, axis=None), gains)
+
+
 def _region_gains(frame: Mosaic | Cube, region: Any) -> np.ndarray:
-    scene = sample_colors(replace(frame, bad_bands=None, **UNSCALED), region)
+    scene = sample_colors(replace(frame, bad_bands=None, **UNSCALED), region, piles=False)
     colors = scene.colors
     if len(colors) and scene.bands.all() and (levels := colors.mean(axis=0, dtype=float)).min() > 0:
         return levels.max() / levels

@@ -25,6 +25,8 @@ DIMMEST = 1e-3
 """The least that a light or a surface has, as a share of its peak. Logarithms need a floor."""
 _STEP = 5
 """In nm: the step of the CIE's tables of lamps."""
+_SHORTEST = 100
+"""In nm. Less is in another unit."""
 _FILTERS = set("RGBCMYWE")
 
 
@@ -47,6 +49,8 @@ class BandModel:
         names = frame.require_cfa().bands if isinstance(frame, Mosaic) else frame.band_names
         if sensitivities is None and frame.wavelengths is not None:
             grid, places = np.unique(frame.wavelengths[bands], return_inverse=True)
+            if grid[0] < _SHORTEST:
+                raise L3Error(f"The wavelengths start at {grid[0]:g}. Give them in nm.")
             return cls(grid.astype(float), np.eye(len(grid))[places])
         names = names or (tuple("RGB") if len(bands) == 3 else tuple(map(str, range(len(bands)))))
         if sensitivities is None and not set(filter_letters(names)) <= _FILTERS:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp, softmax
 
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.sensor.spectra import Spectra
 from napari_l3.spectral.band_model import BandModel, floored, log_chroma
 from napari_l3.spectral.skin import skin_reflectances
@@ -22,6 +22,8 @@ _SMOOTH, _ROUGH_SHARE = 80, 0.3
 """Departures are smooth over so many nm, but for a share that is not, such as a lamp's lines."""
 _ROUNDS = 4
 """Of Gauss and Newton. The model is nearly linear in the logarithms."""
+_HELD, _MOST_GUESSED = 25, 0.2
+"""A class holds for so many nm past its ends. A band may see this share of its light beyond."""
 
 
 def surface_class(surface: Spectra | str, wavelengths: np.ndarray) -> tuple[np.ndarray, float]:
@@ -53,6 +55,7 @@ def likely_light(
     """
     nm, seen = model.wavelengths, log_chroma(color)
     surfaces, error = surface_class(surface, nm)
+    _doubt_the_ends(surface, model)
     typical = np.exp(np.log(surfaces).mean(axis=0))
     smooth = np.exp(-0.5 * ((nm[:, None] - nm) / _SMOOTH) ** 2)
     departure = smooth + _ROUGH_SHARE**2 * np.eye(len(nm))
@@ -84,6 +87,21 @@ def likely_light(
         change = gains @ np.linalg.solve(slopes @ gains + spread, misfit + slopes @ change)
     power = start * np.exp(change)
     return power * color.sum() / (model.weights @ (power * surfaces.mean(axis=0))).sum()
+
+
+def _doubt_the_ends(surface: Spectra | str, model: BandModel) -> None:
+    if not isinstance(surface, Spectra):
+        if surface == "grey":
+            return
+        surface = skin_reflectances()
+    known = surface.wavelengths[np.isfinite(surface.values).any(axis=0)]
+    low, high = known.min(), known.max()
+    beyond = (model.wavelengths < low - _HELD) | (model.wavelengths > high + _HELD)
+    if (model.weights @ beyond > _MOST_GUESSED * model.weights.sum(axis=1)).any():
+        warn(
+            f"The surface is known only from {low:g} to {high:g} nm, so the light beyond is a "
+            "guess. Give reflectances that cover all bands."
+        )
 
 
 def _log_density(values: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -39,7 +39,7 @@ def estimate_light(
 ) -> np.ndarray:
     """The colour of the light: what a white surface would give in each band.
 
-    Clipped, missing, hot and dead pixels are passed over, and so is the file's own white balance.
+    Clipped and missing pixels, bad pixels and lines, and the file's white balance are passed over.
     A frame of more than 8 million values is judged by crops from across it.
 
     Parameters

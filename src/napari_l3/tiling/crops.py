@@ -38,6 +38,40 @@ def sample_crops(
         frame = np.unravel_index(int((number * math.sqrt(2)) % 1 * frames), leading or (1,))
         rows, columns = (slice(start, start + n) for start, n in zip(starts, size, strict=True))
         places.append((tuple(map(int, frame[:y_axis])), (rows, columns)))
+    return _read(data, places, cube)
+
+
+def marked_crops(
+    data: Array, mask: np.ndarray, period: tuple[int, int], *, cube: bool, side: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Crops as from `sample_crops` but only where `mask` marks something, and the mask's own.
+
+    `mask` has the shape of one image, or of all of them.
+    """
+    shape = tuple(data.shape[: len(data.shape) - cube])
+    whole = np.broadcast_to(mask, shape)
+    if whole.size <= count * side * side:
+        crops = sample_crops(data, period, cube=cube, side=side, count=count)
+        return crops, whole.reshape(-1, *shape[-2:])
+    size = [min(n, max(side // p, 1) * p) for n, p in zip(shape[-2:], period, strict=True)]
+    for axis in (-2, -1):
+        mask = np.logical_or.reduceat(mask, np.arange(0, shape[axis], size[axis]), axis)
+    tiles = np.argwhere(np.broadcast_to(mask, (*shape[:-2], *mask.shape[-2:])))
+    if len(tiles) > count:
+        steps = np.arange(count)
+        tiles = tiles[((steps + steps * _GOLDEN % 1) * len(tiles) / count).astype(int)]
+    places, masks = [], []
+    for *index, row, column in tiles.tolist():
+        starts = row * size[0], column * size[1]
+        # The last tile of a row or column moves back to fit, and its overlap is not marked twice.
+        y, x = (min(starts[a], (shape[a - 2] - size[a]) // period[a] * period[a]) for a in (0, 1))
+        places.append((tuple(index), (slice(y, y + size[0]), slice(x, x + size[1]))))
+        masks.append(part := whole[(*index, *places[-1][1])].copy())
+        part[: starts[0] - y] = part[:, : starts[1] - x] = False
+    return _read(data, places, cube), np.stack(masks)
+
+
+def _read(data: Array, places: list, cube: bool) -> np.ndarray:
     image = as_computed(data, cube=cube)
     if is_dask(data) and is_dask(getattr(root_of(image), "array", None)):
         import dask
