@@ -19,6 +19,7 @@ from napari_l3.io.profile import PROFILE
 from napari_l3.io.read import examine, read
 from napari_l3.io.read_spectra import read_spectra
 from napari_l3.io.readers.companions import is_envi_header
+from napari_l3.io.readers.formats import FORMATS
 from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.io.sensor_calibration import WINDOW, cut_out
 from napari_l3.sensor.frames import Cube, Frame, Mosaic
@@ -111,7 +112,9 @@ def opened(given: Any, frame: Mosaic | Cube) -> list[Mosaic | Cube] | None:
 
 def read_reference(path: PathLike, hints: dict[str, Any]) -> Mosaic | Cube:
     """A reference that is stored like the frame which `hints` open."""
-    reading = examine(path, **{name: v for name, v in hints.items() if name not in _OF_ONE_FRAME})
+    archived = Path(path).suffix.lower() == ".l3z"  # Then it no longer has the frame's layout.
+    unfit = *_OF_ONE_FRAME, *(("format", *FORMATS["headerless"].hints) if archived else ())
+    reading = examine(path, **{name: v for name, v in hints.items() if name not in unfit})
     reference, cfa = reading.require_frame(), reading.stated_cfa
     # What a file states no longer holds once a calibration has cropped it.
     stated = None if cfa is None or WINDOW in reference.metadata else store_cfa(cfa)

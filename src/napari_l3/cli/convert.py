@@ -9,7 +9,7 @@ from typer import Argument, Option
 from napari_l3.cli.hints import with_read_hints
 from napari_l3.cli.messages import progress_bar
 from napari_l3.cli.options import names_one_file
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, collecting_warnings
 from napari_l3.core.progress import Progress
 
 
@@ -34,14 +34,13 @@ def convert(
 
     Each copy is read back, and its values and facts are compared with the original's. Originals
     are never changed or deleted. An archive holds no previews, masked margins or other tags.
-    The status is 0 only if every copy is verified.
+    Whatever else it lacks is named. The status is 0 only if every copy is verified.
     """
     from napari_l3.io.find_images import find_images
     from napari_l3.io.readers.hints import parse_hints
     from napari_l3.processing.batch import name_targets, run_batch
     from napari_l3.processing.convert import (
         ARCHIVE,
-        LEFT_OUT,
         Converter,
         check_convertible,
         without_archives,
@@ -55,16 +54,19 @@ def convert(
     converter, target = Converter(hints, count_workers(workers)), target.expanduser()
 
     def convert_file(source: Path, copy: Path, progress: Progress) -> None:
-        if kept := skip_existing and copy.exists():
-            converter.verify(source, copy, progress)
-        else:
-            converter.convert(source, copy, overwrite=overwrite, progress=progress)
+        with collecting_warnings(warnings := list[str]()):
+            if kept := skip_existing and copy.exists():
+                converter.verify(source, copy, progress)
+            else:
+                converter.convert(source, copy, overwrite=overwrite, progress=progress)
         state = "kept and verified" if kept else "verified"
-        print(f"{copy}: {state}, {converter.describe(source)}", flush=True)
+        print(f"{copy}: {state}, {converter.describe(source)}", *warnings, sep="\n  ", flush=True)
 
     if single:
         with progress_bar(sources[0].name) as progress:
             convert_file(sources[0].expanduser(), target, progress)
+        if target.suffix.lower() == ARCHIVE:
+            print(*converter.cautions(), sep="\n")
         return
     if target.is_file():
         raise L3Error(f"{target} is a file. Give a folder as OUT, after the inputs.")
@@ -78,7 +80,7 @@ def convert(
     print(
         f"{len(converter.sizes)} of {len(targets)} files verified{sizes}. No original is changed."
     )
-    if converter.sizes and suffix == ARCHIVE:
-        print(LEFT_OUT)
+    if converter.sizes and suffix.lower() == ARCHIVE:
+        print(*converter.cautions(path.expanduser() for path in sources), sep="\n")
     if len(converter.sizes) < len(targets):
         raise SystemExit(1)

@@ -10,7 +10,7 @@ from napari_l3.io.read_calibration import read_calibration
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.io.readers.text import peek_text
-from napari_l3.io.sensor_calibration import BINNING, CALIBRATION, SensorCalibration
+from napari_l3.io.sensor_calibration import BINNING, CALIBRATION, WINDOW, SensorCalibration
 from napari_l3.sensor.frames import F
 
 REFERENCE_FILES = "reference_files"
@@ -36,6 +36,10 @@ def imec_calibration(given: Any, correction: str | None = None) -> SensorCalibra
 def placed_on_sensor(frame: F, hints: dict[str, Any]) -> F:
     """`frame` with the hints that say where it lies on the sensor, and name its references."""
     place = {name: hints[name] for name in (SENSOR_OFFSET, BINNING) if name in hints}
+    window = frame.metadata.get(WINDOW, {})
+    if window.get("shape") == list(frame.data.shape[-2:]) and any(window["within"][0][2:]):
+        # A calibration has cut off the raw frame's corner, which the hint is about.
+        place.pop(SENSOR_OFFSET, None)
     files = {name: str(hints[name].absolute()) for name in REFERENCE_HINTS if name in hints}
     layout = {name: hints[name] for name in _LAYOUT_HINTS if name in hints}
     if files or (layout and "calibration" in hints):

@@ -22,6 +22,7 @@ from napari_l3.io.readers.folder_files import lone_image
 from napari_l3.io.readers.formats import FORMATS, Format, choose_format, image_files, recognises
 from napari_l3.io.readers.hints import FACT_HINTS, GENERAL_HINTS, parse_hints
 from napari_l3.io.readers.stored import Stored, as_series, to_frame
+from napari_l3.io.readers.unread import note_unread
 from napari_l3.io.sidecar import find_sidecar, read_sidecar, sidecar_path
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
@@ -153,7 +154,8 @@ def examine(path: PathLike, **hints: Any) -> Reading:
             stated = saved.get("cfa")
             if profile := (saved | given).get("profile"):
                 camera = read_profile(profile).hints
-                if format.name == "headerless" or "format" in camera:
+                # An archive is none of the formats that its camera writes.
+                if format.name == "headerless" or ("format" in camera and format.name != "l3z"):
                     format = choose_format(source, camera | saved | given)
                 usable = {*format.hints, *FACT_HINTS, *GENERAL_HINTS}
                 saved = {name: each for name, each in camera.items() if name in usable} | saved
@@ -244,7 +246,9 @@ def _frame(stored: Stored, path: Path, hints: dict[str, Any]) -> Mosaic | Cube:
     known = camera.facts() if camera else {}
     frame = placed_on_sensor(to_frame(stored, path, known | facts, hints.get("band_axis")), hints)
     if camera:
-        frame = camera.crop(frame, keep_cfa="cfa" in facts)
+        whole, frame = frame.data.shape, camera.crop(frame, keep_cfa="cfa" in facts)
+        if frame.data.shape != whole:
+            note_unread("the pixels outside the calibration's active area")
     elif "calibration" in hints:
         frame = naming_curves(frame, hints["calibration"])
     if "profile" in hints:

@@ -3,17 +3,22 @@
 import json
 import os
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_l3.core.atomic import atomic_file
-from napari_l3.core.errors import L3Error
+from napari_l3.core.atomic import atomic_file, stamp
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.core.progress import Progress, silent, stage
+from napari_l3.io.camera_facts import REFERENCE_FILES, REFERENCE_HINTS
+from napari_l3.io.profile import PROFILE, read_profile
 from napari_l3.io.read import read
+from napari_l3.io.readers.unread import collecting_unread
 from napari_l3.io.record import make_record
+from napari_l3.io.sensor_calibration import CALIBRATION
 from napari_l3.io.write import write
 from napari_l3.io.writers.origins import files_behind
 from napari_l3.io.writers.targets import check_output, require_format
@@ -22,8 +27,8 @@ from napari_l3.tiling.operation import regions
 from napari_l3.tiling.regions import as_computed
 
 ARCHIVE = ".l3z"
-LEFT_OUT = "Archives hold the mosaic and its facts, but no previews, masked margins or other tags."
-"""What a user must know before deleting an original."""
+_LEFT_OUT = "Archives hold the mosaic and its facts, but no previews, masked margins or other tags."
+_MOST_NAMED = 5
 _BLOCK = 2048
 """The side of what is compared at once: tiles enough for many threads, in little memory."""
 
@@ -36,11 +41,17 @@ class Converter:
     ----------
     sizes : dict
         For each source that is verified: its bytes, and those of its copy.
+    partial : set
+        Those of them that hold more than their copies, such as a second image.
+    needed : set
+        The calibrations, profiles and references that the copies name.
     """
 
     hints: dict[str, Any] = field(default_factory=dict)
     workers: int | None = None
     sizes: dict[Path, tuple[int, int]] = field(default_factory=dict)
+    partial: set[Path] = field(default_factory=set)
+    needed: set[Path] = field(default_factory=set)
 
     def convert(
         self, source: Path, target: Path, *, overwrite: bool, progress: Progress = silent
@@ -48,7 +59,9 @@ class Converter:
         """`target` appears, or is replaced, only once it has been read back and found equal."""
         check_convertible(target.name)
         check_output(target, [source], overwrite=overwrite)
-        frame = read(source, **self.hints)
+        before = stamp(source.resolve())
+        with collecting_unread() as unread:
+            frame = read(source, **self.hints)
         check_output(target, [frame.source, *files_behind(frame.data)], overwrite=overwrite)
         with (
             atomic_file(target, overwrite=overwrite) as verified,
@@ -56,27 +69,56 @@ class Converter:
         ):
             copy = Path(folder, target.name)
             write(copy, frame, workers=self.workers, progress=stage(progress, 0, 0.5))
-            with copy.open("r+b") as stream:
-                os.fsync(stream.fileno())  # Its owner may delete the original next.
+            _flush(copy)
             if difference := _difference(frame, copy, stage(progress, 0.5, 1)):
                 cure = "Keep the original" if target.suffix == ARCHIVE else "Choose another format"
                 raise L3Error(
                     f"{target.name} is not written, as it would differ from {source.name} in its "
                     f"{difference}. {cure}."
                 )
+            if source.is_file() and stamp(source.resolve()) != before:
+                raise L3Error(
+                    f"{source.name} changed while it was copied. Convert it once it is complete."
+                )
             copy.replace(verified)
-        self.sizes[source] = _size(source), _size(target)
+        self._note(source, target, frame, unread)
 
     def verify(self, source: Path, target: Path, progress: Progress = silent) -> None:
         """Raise unless the existing `target` is another file, and reads as `source` does."""
-        frame = read(source, **self.hints)
+        with collecting_unread() as unread:
+            frame = read(source, **self.hints)
         check_output(target, [source, frame.source], overwrite=True)
         if difference := _difference(frame, target, progress):
             raise L3Error(
                 f"{target.name} exists, and differs from {source.name} in its {difference}. "
                 "Replace it, or choose another place."
             )
+        self._note(source, target, frame, unread)
+
+    def _note(self, source: Path, target: Path, frame: Mosaic | Cube, unread: list[str]) -> None:
         self.sizes[source] = _size(source), _size(target)
+        self.needed |= _named_files(frame.metadata)
+        if unread:
+            self.partial.add(source)
+            warn(f"Keep {source.name}, since {target.name} lacks {'; and '.join(unread)}.")
+
+    def cautions(self, folders: Iterable[Path] = ()) -> list[str]:
+        """What a user must know before deleting the originals, or their whole `folders`."""
+        files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
+        others = (
+            path
+            for path in files
+            if not path.name.startswith(".")
+            and not path.name.lower().endswith((ARCHIVE, ".l3.json"))
+            and self.sizes.keys().isdisjoint([path, *path.parents])
+        )
+        lists = {
+            "Keep what holds more than its archive": self.partial,
+            "Keep what the archives name and do not hold": self.needed,
+            "Not archived": others,
+        }
+        told = (f"{title}: {text}." for title, paths in lists.items() if (text := _list(paths)))
+        return [_LEFT_OUT, *told]
 
     def describe(self, *sources: Path) -> str:
         """The sizes of `sources` and of their copies; by default, of all."""
@@ -98,6 +140,24 @@ def without_archives(sources: list[Path], suffix: str) -> list[Path]:
     if sources and not (sources := [path for path in sources if path.suffix.lower() != ARCHIVE]):
         raise L3Error("These files are archives already. To unpack them, convert them to .ome.tif.")
     return sources
+
+
+def _named_files(metadata: dict[str, Any]) -> set[Path]:
+    named = [metadata.get(key, {}).get("path") for key in (CALIBRATION, PROFILE)]
+    if (profile := named[1]) and Path(profile).is_file():
+        for setting in read_profile(profile).settings.values():
+            each = setting if isinstance(setting, list) else [setting]
+            named += (path for path in each if isinstance(path, Path))
+    named += map(metadata.get(REFERENCE_FILES, {}).get, REFERENCE_HINTS)
+    return set(map(Path, filter(None, named)))
+
+
+def _flush(path: Path) -> None:
+    """Put the file on the disk, from where it is then read back if the system can be asked to."""
+    with path.open("r+b") as stream:
+        os.fsync(stream.fileno())
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _difference(frame: Mosaic | Cube, path: Path, progress: Progress) -> str | None:
@@ -143,6 +203,12 @@ def _same_values(first: Any, second: Any, cube: bool, progress: Progress) -> boo
             return False
         progress((number + 1) / len(blocks))
     return True
+
+
+def _list(paths: Iterable[Path]) -> str:
+    names = sorted(map(str, paths))
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _size(path: Path) -> int:

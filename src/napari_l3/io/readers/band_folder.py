@@ -21,6 +21,7 @@ from napari_l3.io.readers.file_stack import FileStack, open_member, read_member
 from napari_l3.io.readers.folder_files import candidate_files, only_series
 from napari_l3.io.readers.stored import Stored
 from napari_l3.io.readers.units import wavelengths_in
+from napari_l3.io.readers.unread import note_unread
 from napari_l3.sensor.frames import PLACE_FACTS, Cube, Mosaic
 
 logger = logging.getLogger(__name__)
@@ -95,6 +96,7 @@ def _without_odd_bands(files: list[Path]) -> list[Path]:
     alike = [file for file, shape in zip(files, shapes, strict=True) if shape == usual]
     if others := [file.name for file in files if file not in alike]:
         logger.warning("Left out, since the other bands have another size: %s.", ", ".join(others))
+        note_unread("the bands of another size")
     return alike
 
 
@@ -124,6 +126,7 @@ def _series(path: Path, stack: FileStack, axis: str) -> Stored:
             np.array_equal(getattr(each, name), getattr(first, name)) for each in stack.frames
         ):
             message = "The files in %s differ in %s, and that of the first stands for all."
+            note_unread(f"each file's own {name.replace('_', ' ')}")
             logger.warning(message, path.name, name.replace("_", " "))
     inner = _inner_axes(first)
     return Stored(stack, ("file" if axis in inner else axis, *inner), _facts_of(first))

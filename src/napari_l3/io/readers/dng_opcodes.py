@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_l3.io.readers.unread import note_unread
+
 logger = logging.getLogger(__name__)
 
 MAP_POLYNOMIAL = 8
@@ -52,6 +54,7 @@ def warn_of_corrections(path: Path, page: Any, applied: int | None = None) -> No
     if any(tag in page.tags for tag in _GAIN_TABLES):
         steps.append("a gain map for local tone mapping")
     if steps:
+        note_unread(f"the corrections that are not applied ({', '.join(dict.fromkeys(steps))})")
         logger.warning(
             "%s holds corrections that are not applied: %s. Its values are the sensor's own; "
             "flat= corrects shading, and repair=True bad pixels.",

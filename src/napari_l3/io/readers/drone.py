@@ -6,11 +6,13 @@ Each band is a TIFF whose XMP follows Pix4D's camera schema, with the maker's ow
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.text import decode, parse_xml
 
@@ -20,6 +22,8 @@ DRONE = "drone"
 LIGHT_SENSOR = "light-sensor"
 """As a white reference: the light that a drone measured above itself."""
 
+_BAND = "drone_band"
+"""The key in the metadata of a band that is read alone. Its archive keeps the tags there."""
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _DLS2_TO_SI = 0.01
 """MicaSense's second light sensor reports microwatts a square centimetre."""
@@ -49,6 +53,13 @@ def capture_facts(files: Sequence[Path]) -> dict[str, Any]:
         "metadata": {DRONE: bands},
     }
     return {name: value for name, value in facts.items() if value is not None}
+
+
+def band_metadata(file: Path) -> dict[str, Any]:
+    """The metadata of `file` by itself, if it is a drone's band. Bad tags stop only a capture."""
+    with suppress(L3Error):
+        return {_BAND: band} if (band := _read_band(file)) else {}
+    return {}
 
 
 class _Tags:
@@ -89,6 +100,8 @@ class _Tags:
 
 
 def _read_band(file: Path) -> dict[str, Any] | None:
+    if file.suffix.lower() == ".l3z":
+        return _archived_band(file)
     if file.suffix.lower() not in (".tif", ".tiff"):
         return None
     import tifffile
@@ -110,6 +123,17 @@ def _read_band(file: Path) -> dict[str, Any] | None:
         }
         # Float files were calibrated by other software, which copies the tags along.
         return band | (_radiometry(tags, 2**page.bitspersample) if counts else {})
+
+
+def _archived_band(file: Path) -> dict[str, Any] | None:
+    """The tags no longer hold for a crop, or for values that are not counts."""
+    from napari_l3.io.l3z.layout import read_layout
+
+    with naming_damage(file):
+        header = read_layout(file)[0]
+        band = header.record["metadata"].get(_BAND)
+        raw = band and band["shape"] == list(header.shape) and np.dtype(header.dtype).kind == "u"
+    return band if raw else None
 
 
 def _radiometry(tags: _Tags, full_scale: int) -> dict[str, Any]:

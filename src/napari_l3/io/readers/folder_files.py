@@ -18,6 +18,7 @@ from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.formats import DUMP_SUFFIXES, image_files, image_folders
 from napari_l3.io.readers.pi_jpeg import find_raw_block
 from napari_l3.io.readers.units import wavelength_in
+from napari_l3.io.readers.unread import note_unread
 
 logger = logging.getLogger(__name__)
 
@@ -88,6 +89,7 @@ def only_series(folder: Path, files: list[Path], *, frames: bool) -> list[Path]:
         )
     if others := [file.name for file in files if file.suffix.lower() != suffix]:
         logger.warning("Not read as part of %s: %s.", folder.name, ", ".join(others[:5]))
+        note_unread(f"the files that are no {suffix}")
     return alike
 
 

@@ -18,6 +18,7 @@ from napari_l3.io.readers.file_array import FileArray
 from napari_l3.io.readers.limits import MAX_SIDE, check_shape
 from napari_l3.io.readers.packing import PACKINGS, UNPACKED_BITS, PackedArray, PackedStream
 from napari_l3.io.readers.stored import Stored
+from napari_l3.io.readers.unread import note_unread
 from napari_l3.sensor.pixel_formats import parse_pixel_format
 
 logger = logging.getLogger(__name__)
@@ -111,6 +112,7 @@ def read(
         raise HintNeeded(_misfit(layout, path, size), _suggest(layout, path, size))
     if (spare := size - offset - count * layout.frame_bytes) > 0:
         logger.info("The last %d bytes of %s are left unread.", spare, path.name)
+        note_unread(f"the last {spare} bytes")
     if not (layout.dtype or packing or frames) and count > 1:
         _rule_out_floats(path, layout, count, byte_order)
         logger.warning("%s is taken for %d frames of uint16; dtype= confirms it.", path.name, count)

@@ -12,6 +12,7 @@ import numpy as np
 from napari_l3.core.errors import L3Error
 from napari_l3.io.l3z.layout import Header, read_layout, values_checksum
 from napari_l3.io.l3z.tile import decode_tile, largest_tile
+from napari_l3.io.readers.black_pattern import BLACK_PATTERN, kept_pattern
 from napari_l3.io.readers.file_array import Box, FileArray, box_shape
 from napari_l3.io.readers.stored import Stored
 from napari_l3.io.record import record_facts
@@ -26,7 +27,9 @@ def read(path: Path) -> Stored:
     header, index, start = read_layout(path)
     axes = *[""] * (len(header.shape) - 2), "y", "x"
     array = ArchiveArray(path, header, index, start)
-    return Stored(array, axes, record_facts(header.record), exported=True)
+    facts = record_facts(header.record)
+    facts[BLACK_PATTERN] = kept_pattern(facts, header.shape[-2:])
+    return Stored(array, axes, facts, exported=True)
 
 
 class ArchiveArray(FileArray):

@@ -12,6 +12,7 @@ from typing import Any
 from napari_l3.core.errors import L3Error
 from napari_l3.io.readers.text import decode
 from napari_l3.io.readers.units import positive
+from napari_l3.io.readers.unread import note_unread
 
 logger = logging.getLogger(__name__)
 
@@ -112,6 +113,7 @@ def arrange_planes(
     if not _fill_a_grid(places) and _fill_a_grid(
         earlier := {p: f for p, f in places.items() if p[1] < last}
     ):
+        note_unread("the last, incomplete time point")
         logger.warning(
             "The last time point of %s is incomplete, and is left out.", files[0].parent.name
         )

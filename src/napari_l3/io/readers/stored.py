@@ -11,11 +11,17 @@ import numpy as np
 
 from napari_l3.core.arrays import Array
 from napari_l3.core.errors import L3Error
-from napari_l3.io.readers.black_pattern import fit_black, stated_pattern, warn_of_uneven_black
+from napari_l3.io.readers.black_pattern import (
+    BLACK_PATTERN,
+    fit_black,
+    stated_pattern,
+    warn_of_uneven_black,
+)
 from napari_l3.io.readers.errors import HintNeeded
 from napari_l3.io.readers.file_array import view
 from napari_l3.io.readers.limits import MAX_BANDS, check_shape
 from napari_l3.io.readers.units import wavelengths_in
+from napari_l3.io.readers.unread import note_unread
 from napari_l3.sensor.frames import Cube, Mosaic
 
 logger = logging.getLogger(__name__)
@@ -85,6 +91,7 @@ def as_series(stored: Stored, path: Path) -> Stored:
         if np.ndim(facts.get(name, 0)) == 1:
             if np.ptp(facts[name]):
                 message = "The files in %s differ in %s, and the mean stands for all."
+                note_unread(f"each file's own {name.replace('_', ' ')}")
                 logger.warning(message, path.name, name.replace("_", " "))
             facts[name] = float(np.mean(facts[name]))
     return Stored(stored.data, ("file" if "t" in axes else "t", *axes[1:]), facts)
@@ -116,7 +123,7 @@ def to_frame(
         if "black_level" not in given and (black := stated_pattern(known)) is not None:
             warn_of_uneven_black(path, np.ptp(black))
     else:
-        known, given = _fit_mosaic(known, given, path)
+        known, given = _fit_mosaic(known, given, path, data.shape[-2:])
     if not cube and stored.color_marks.get("linear") is False and "linear" not in given:
         # Many libraries put the mark on whatever they save.
         message = "%s is marked as gamma-encoded, but a mosaic is taken as linear. Give linear=."
@@ -253,7 +260,7 @@ def _fit_bands(known: dict[str, Any], path: Path, count: int) -> dict[str, Any]:
 
 
 def _fit_mosaic(
-    known: dict[str, Any], given: dict[str, Any], path: Path
+    known: dict[str, Any], given: dict[str, Any], path: Path, plane: tuple[int, ...]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The file's facts and the hints, made to agree. Black stays with its sites under any CFA."""
     black = None if "black_level" in given else stated_pattern(known)
@@ -263,6 +270,8 @@ def _fit_mosaic(
     if black is not None and "cfa" not in known:
         message = "The black level of %s has a pattern, of which the mean is used. Give read cfa=."
         logger.warning(message, path.name)
+        unused = {BLACK_PATTERN: {"shape": list(plane), "levels": black.tolist()}}
+        known = known | {"metadata": known.get("metadata", {}) | unused}
     return known, given
 
 

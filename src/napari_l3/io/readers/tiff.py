@@ -11,6 +11,7 @@ import tifffile
 
 from napari_l3.io.readers.binary import BinaryArray, check_length
 from napari_l3.io.readers.dng import needs_decoding, read_dng
+from napari_l3.io.readers.drone import band_metadata
 from napari_l3.io.readers.errors import naming_damage
 from napari_l3.io.readers.exported import with_record
 from napari_l3.io.readers.file_array import Box, FileArray, box_shape
@@ -19,6 +20,7 @@ from napari_l3.io.readers.stored import Stored, name_axes
 from napari_l3.io.readers.text import parse_xml
 from napari_l3.io.readers.tiff_facts import tiff_facts
 from napari_l3.io.readers.tiff_samples import with_sample_facts
+from napari_l3.io.readers.unread import note_unread
 from napari_l3.io.readers.variables import choose_variable
 from napari_l3.io.record import RECORD_KEY
 
@@ -72,6 +74,8 @@ def read(path: Path, *, variable: str | None = None) -> Stored:
             if level
         )
         facts = tiff_facts(path, file, index, ome)
+        if "XMP" in file.pages.first.tags and (band := band_metadata(path)):
+            facts["metadata"] = (facts.get("metadata") or {}) | band
         planar = series.kind == "shaped" and not series.axes.endswith("S")
         picture = series.keyframe.photometric in _PICTURES and "S" in series.axes and not planar
         notes = (file.shaped_metadata or ())[index] if series.kind == "shaped" else {}
@@ -119,6 +123,8 @@ def _open(path: Path) -> tifffile.TiffFile:
 def _choose_series(path: Path, file: tifffile.TiffFile, variable: str | None) -> int:
     """Thumbnails and slide labels, which are far smaller, do not count."""
     shapes = {str(index): series.shape for index, series in enumerate(file.series)}
+    if (count := sum(not series.keyframe.is_reduced for series in file.series)) > 1:
+        note_unread(f"all but one of the {count} images")
     if variable is None:
         areas = [math.prod(series.keyframe.shaped[2:4]) for series in file.series]
         large = [index for index, area in enumerate(areas) if 4 * area > max(areas)]

@@ -12,6 +12,7 @@ import numpy as np
 from napari_l3.io.readers.errors import HintNeeded, HoldsSpectra
 from napari_l3.io.readers.limits import MAX_BANDS
 from napari_l3.io.readers.units import to_nanometres
+from napari_l3.io.readers.unread import note_unread
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +33,8 @@ def choose_variable(path: Path, shapes: Shapes, variable: str | None) -> str:
     images = [name for name in sides if len(sides[name]) > 1]
     images.sort(key=lambda name: (-len(sides[name]), -math.prod(sides[name])))
     listed = ", ".join(f"{name} {shapes[name]}" for name in images[:12]) or "none"
+    if len(images) > 1:
+        note_unread(f"all but one of the arrays {listed}")
     if variable is not None:
         if variable.strip("/") in shapes:
             return variable.strip("/")
@@ -58,6 +61,8 @@ def choose_variable(path: Path, shapes: Shapes, variable: str | None) -> str:
 def choose_image(path: Path, names: list[str], variable: str | None) -> int:
     """The place in `names` of the image that `variable` names or numbers, or of the only one."""
     numbers = [str(number) for number in range(len(names))]
+    if len(names) > 1:
+        note_unread(f"all but one of the {len(names)} images")
     for known in names, numbers:
         if variable in known:
             return known.index(variable)

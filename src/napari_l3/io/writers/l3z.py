@@ -35,7 +35,8 @@ def exact_values(
     if isinstance(frame, Cube):
         raise L3Error(
             f"An .l3z holds raw mosaics, and this image has {frame.data.shape[-1]} bands at every "
-            "pixel. Write .ome.tif. If it is a stack of mosaics, open it with its cfa=."
+            "pixel. Write .ome.tif. If its planes are raw frames, open it with their cfa=, or with "
+            "band_axis='none'."
         )
     image = as_computed(frame.data, cube=False)
     if image.dtype.itemsize > 8:

@@ -29,7 +29,7 @@ from napari_l3.plugin.panels.fields import LayerChoice, Note, PathText, choice, 
 from napari_l3.plugin.panels.table_view import TableView
 from napari_l3.plugin.run_recorder import Script
 from napari_l3.processing import folder_run
-from napari_l3.processing.convert import ARCHIVE, LEFT_OUT, Converter
+from napari_l3.processing.convert import ARCHIVE, Converter
 from napari_l3.processing.folder_run import FileState, FolderRun
 from napari_l3.processing.region_meter import plane_of
 
@@ -281,7 +281,7 @@ def _archive_summary(run: FolderRun, converter: Converter) -> str:
         sentences.append(f"They went from {converter.describe()}.")
     if done < count:
         sentences.append(f"{count - done} failed.")
-    return " ".join([*sentences, "No original is changed.", LEFT_OUT])
+    return " ".join([*sentences, "No original is changed.", *converter.cautions([run.folder])])
 
 
 def _summary(run: FolderRun, settings: str) -> str:
