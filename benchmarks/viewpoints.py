@@ -137,6 +137,7 @@ def views(seed):
         "2 views, 4 to 28 px apart": ([(0, 0), (0, 1)], (0, 0.5), 4, 28),
         "2 views, 1 to 5 px apart": ([(0, 0), (0, 1)], (0, 0.5), 1, 5),
         "2 x 2 views, -6 to 14 px apart": (list(np.ndindex(2, 2)), (0.4, 0.5), -6, 14),
+        "2 views, 0 to 2 px apart": ([(0, 0), (0, 1)], (0, 0.5), 0, 2),
     }
     for name, (positions, place, far, near) in rigs.items():
         rows = []

@@ -84,6 +84,11 @@ def test_frames_keep_their_facts_and_their_gaps():
     np.testing.assert_allclose(made.data[BOX], 800 * LEFT[BOX], atol=2)
 
 
+def test_faint_detail_on_a_pedestal_with_a_stated_range():
+    views = [300 + each[..., 0] / 10 for each in (LEFT, RIGHT)]
+    assert wrong(estimate_depth(views, disparity_range=np.array([0, 12])).disparity) < 0.03
+
+
 def test_tiles_agree_with_the_whole(monkeypatch, depth):
     monkeypatch.setattr(matcher, "_MOST_COSTS", 1)
     monkeypatch.setattr(matcher, "_HALO", 11)
@@ -127,8 +132,8 @@ def test_a_wrong_direction_is_refused_or_doubted():
         ([LEFT, RIGHT], {"reference": 2}, "reference"),
         ([LEFT, RIGHT], {"disparity_range": (9, 2)}, "lowest"),
         ([LEFT, texture(5, side=104)[:72]], {}, "in common"),
-        ([np.ones(SHAPE)] * 2, {}, "in common"),
-        ([np.full(SHAPE, np.nan)] * 2, {}, "in common"),
+        ([np.ones(SHAPE)] * 2, {"rectify": False}, "blank"),
+        ([np.full(SHAPE, np.nan)] * 2, {"rectify": False}, "blank"),
     ],
 )
 def test_bad_input_is_named(views, options, message):

@@ -20,17 +20,25 @@ _STEPS = 6
 """Of Lucas and Kanade's refinement, which starts within a pixel or two."""
 
 
-def typical_values(values: np.ndarray) -> np.ndarray:
-    """The mean size of each band's known values, and never 0."""
-    count = np.maximum(np.isfinite(values).sum(axis=(0, 1)), 1)
-    return (np.nansum(np.abs(values), axis=(0, 1), dtype=float) / count + 1e-30).astype(np.float32)
+def value_levels(values: np.ndarray) -> np.ndarray:
+    """Two rows: each band's floor, and its mean above that, which is never 0.
+
+    The floor is 0, unless the values lie below it or are faint detail on a high pedestal.
+    """
+    levels = np.zeros((2, values.shape[-1]), np.float32)
+    for band, plane in enumerate(np.moveaxis(values[::2, ::2], -1, 0)):
+        if len(known := plane[np.isfinite(plane)]):
+            low, mean = np.percentile(known, 1), known.mean(dtype=float)
+            floor = min(low, max(2 * low - mean, 0))
+            levels[:, band] = floor, mean - floor
+    levels[1, levels[1] <= 0] = 1
+    return levels
 
 
-def compressed(values: np.ndarray, unit: np.ndarray | None = None) -> np.ndarray:
+def compressed(values: np.ndarray, levels: np.ndarray | None = None) -> np.ndarray:
     """Finite bands under a square root, which evens out shot noise and shows dark detail."""
-    unit = typical_values(values) if unit is None else unit
-    values = fill_holes(values, 4)
-    return np.sqrt(np.maximum(values / unit + np.float32(0.05), 0))
+    floor, unit = value_levels(values) if levels is None else levels
+    return np.sqrt(np.maximum(fill_holes((values - floor) / unit, 4) + np.float32(0.05), 0))
 
 
 def grey_of(values: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from napari_l3.multiview.viewpoints.corners import (
     match_corners,
     shrink,
     shrink_factor,
-    typical_values,
+    value_levels,
 )
 from napari_l3.multiview.viewpoints.depth import Depth
 from napari_l3.multiview.viewpoints.match_views import require_matches
@@ -86,8 +86,10 @@ def estimate_depth(
     places = as_positions(positions, given.grid)
     reference, values = choose_reference(reference, places), given.all_values()
     baselines, shape = places - places[reference], values[0].shape[:2]
-    _check_range(disparity_range, baselines, shape)
+    stated = None if disparity_range is None else _as_range(disparity_range, baselines, shape)
     greys = [grey_of(each) for each in values]
+    if blank := [number for number, grey in enumerate(greys) if not np.ptp(grey)]:
+        raise L3Error(f"The views {blank} are blank. Give views of a textured scene.")
     points, found = match_corners(greys[reference], greys)
     progress(0.1)
     rectification = Rectification(np.eye(2), {})
@@ -101,7 +103,7 @@ def estimate_depth(
     colors = _colors(values, reference, points, found)
     known = [np.isfinite(each).any(axis=-1) for each in values]
     progress(0.2)
-    low, high = disparity_range or _find_range(colors, known, baselines, found - points)
+    low, high = stated or _find_range(colors, known, baselines, found - points)
     matcher = Matcher(list(map(features_of, colors, known)), baselines, low, high)
     disparity, filled = matcher.disparity(reference, stage(progress, 0.3, 0.95))
     occlusion = np.zeros(shape, bool)
@@ -114,9 +116,7 @@ def estimate_depth(
     return Depth(*maps, places, reference, given, values, matcher, rectification.turn)
 
 
-def _check_range(given: ArrayLike | None, baselines: np.ndarray, shape: tuple[int, ...]) -> None:
-    if given is None:
-        return
+def _as_range(given: ArrayLike, baselines: np.ndarray, shape: tuple[int, ...]) -> list[float]:
     most = max(shape) / np.sort(np.linalg.norm(baselines, axis=1))[1]
     ends = np.asarray(given, float)
     if ends.shape != (2,) or not -most <= ends[0] < ends[1] <= most:
@@ -124,6 +124,7 @@ def _check_range(given: ArrayLike | None, baselines: np.ndarray, shape: tuple[in
             f"The range of disparities is {given!r}. Give disparity_range= as the lowest and then "
             f"the highest, within ±{most:.3g}, or leave it out."
         )
+    return ends.tolist()
 
 
 def _apply(rectification: Rectification, values: list[np.ndarray], found: np.ndarray) -> None:
@@ -147,17 +148,15 @@ def _colors(
 ) -> list[np.ndarray]:
     """A few colours of each view, at the brightness of the reference."""
     matrix = principal_colors(compressed(values[reference]))
-    unit = typical_values(values[reference])
-    colors = []
+    levels, colors = value_levels(values[reference]), []
     for number, view in enumerate(values):
-        shared = np.isfinite(found[number, :, 0])
+        shared, bands = np.isfinite(found[number, :, 0]), compressed(view)
         if number != reference and shared.sum() >= FEWEST_MATCHES:
             pair = values[reference], view, points[shared], found[number, shared]
-            even = fit_response(*pair, vignetting=True).undo(view)
-            own = view * (unit / typical_values(view))
-            colors.append(compressed(np.where(np.isnan(even), own, even), unit) @ matrix)
-        else:
-            colors.append(compressed(view) @ matrix)
+            response = fit_response(*pair, vignetting=True)
+            fitted = np.isfinite(response.gain)
+            bands[..., fitted] = compressed(response.undo(view), levels)[..., fitted]
+        colors.append(bands @ matrix)
     return colors
 
 

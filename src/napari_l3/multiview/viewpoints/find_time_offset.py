@@ -14,7 +14,7 @@ from napari_l3.multiview.viewpoints.corners import (
     shrink,
     shrink_factor,
     smoothed,
-    typical_values,
+    value_levels,
 )
 from napari_l3.multiview.viewpoints.epipolar_time import Lines, Offset, find_offsets
 from napari_l3.multiview.viewpoints.moving_points import Sightings
@@ -127,9 +127,9 @@ def _check(given: list[ViewSet]) -> None:
 def _greys(series: ViewSet, progress: Progress) -> np.ndarray:
     count, greys = len(series.frames), []
     factor = shrink_factor(series.frames[0].data.shape, _SIDE)
-    unit = typical_values(series.values(count // 2))
+    levels = value_levels(series.values(count // 2))
     for number in range(count):
-        greys.append(compressed(shrink(series.values(number), factor), unit).mean(axis=-1))
+        greys.append(compressed(shrink(series.values(number), factor), levels).mean(axis=-1))
         progress((number + 1) / count)
     return np.array(greys)
 

@@ -45,7 +45,7 @@ class Matcher:
             confirmed = self.confirmed(view, progress)
             baselines = self.positions[self.neighbours(view)] - self.positions[view]
             full = fill_from_behind(confirmed, axes_of(baselines), self.low)
-            unit = 1 / np.linalg.norm(baselines, axis=1).max()
+            unit = self._step(view)
             filled, guide = np.isnan(confirmed), guide_of(self.features[view])
             self._finished[view] = _smooth(_snap_to_edges(full, filled, guide, unit), unit), filled
         return self._finished[view]
@@ -87,15 +87,28 @@ class Matcher:
                 sides.append(list(dict.fromkeys([near, int(far)])))
         return sides
 
+    def _step(self, view: int) -> float:
+        """Between levels: a pixel in the farthest view, or less where there is little parallax."""
+        used = [each for side in self._sides(view) for each in side]
+        longest = np.linalg.norm(self.positions[used] - self.positions[view], axis=1).max()
+        return float(1 / longest / (2 if (self.high - self.low) * longest < 16 else 1))
+
     def _match(self, view: int, progress: Progress) -> np.ndarray:
         if view not in self._matched:
             baselines, own = self.positions - self.positions[view], self.features[view]
             sides = [[(self.features[n], baselines[n]) for n in side] for side in self._sides(view)]
-            longest = max(np.linalg.norm(baseline) for side in sides for _, baseline in side)
-            # A level is a pixel in the farthest view, or less where there is little parallax.
-            step = 1 / longest / (2 if (self.high - self.low) * longest < 16 else 1)
+            step = self._step(view)
             levels = step * np.arange(np.floor(self.low / step), np.ceil(self.high / step) + 1)
             found, guide = np.empty(own.shape[1:], np.float32), guide_of(own)
+            if any(
+                np.abs((step * way + 0.5) % 1 - 0.5).max() > 1e-3
+                for side in sides
+                for _, way in side
+            ):
+                own, sides = (
+                    _soft(own),
+                    [[(_soft(each), way) for each, way in side] for side in sides],
+                )
             tiles = _tiles(found.shape, max(math.isqrt(_MOST_COSTS // len(levels)), 6 * _HALO))
             for done, (window, core) in enumerate(tiles):
                 total = aggregate(
@@ -105,6 +118,11 @@ class Matcher:
                 progress((done + 1) / len(tiles))
             self._matched[view] = ndimage.median_filter(found, 3)
         return self._matched[view]
+
+
+def _soft(features: np.ndarray) -> np.ndarray:
+    """Interpolation averages noise away, so sharp noisy views would match best between pixels."""
+    return ndimage.gaussian_filter(features, 0.8, radius=1, axes=(1, 2))
 
 
 def _tiles(shape: tuple[int, ...], side: int) -> list[tuple[tuple[slice, slice], ...]]:
