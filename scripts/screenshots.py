@@ -13,6 +13,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
+import skimage.data
 from napari.layers import Shapes
 from PIL import Image
 from qtpy.QtWidgets import QApplication
@@ -187,6 +188,17 @@ def take_restore(viewer):
     values.visible = viewer.layers[2].visible = False
     viewer.canvas.grid.enabled = True
     zoom(viewer, 3.5, (170, 75))
+
+
+def take_views(viewer):
+    panel, _ = start(viewer, "Views")
+    pair = zip(("left", "right"), skimage.data.stereo_motorcycle(), strict=False)
+    views = viewer.layers.selection = [viewer.add_image(each, name=n) for n, each in pair]
+    panel.layer.value, panel.task.value = views[0], "Depth and new views"
+    panel.chosen.focus.value, panel.chosen.aperture.value = "50", "0.2"
+    press(panel, panel.run_button)
+    viewer.layers["left occlusion"].visible = viewer.canvas.grid.enabled = True
+    zoom(viewer, 1)
 
 
 def save(pixels, path):

@@ -62,6 +62,7 @@ _HOMES = {
         "repair": "Repair dead and hot pixels",
     },
     "Classify": {"background": "Empty scene"},
+    "Views": {"positions": "Positions", "disparity_range": "Disparities"},
     "": {"method": "Method", "exposures": "Exposures", "sensitivities": "Sensitivities"},
 }
 """The first panel that has each field. Those of no one panel come up only where they are."""
@@ -85,6 +86,8 @@ PHRASES = {
     "Reconstruct its raw mosaic with errors=True (--errors).": "Work on its raw mosaic.",
     ", or leave the errors out: cube.with_data(cube.data) has none": "",
     "read it with lazy=True and slice": "read it lazily and slice",
+    "give rectify=False": "untick 'Check and rectify' under Advanced",
+    "Give positions= if they do not.": "Set 'Cameras' if they do not.",
     "Give unit=.": "Convert them to nm.",
     ", or give unit=.": ", and give them in nm.",
     "leave out bands that are too dark; or raise max_shift": "or leave out bands that are too dark",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox
 from napari.layers import Image
 
 from napari_l3.core.errors import L3Error
@@ -76,9 +77,12 @@ class FindDepth(Task):
         )
         self.place = text("New view at", "none", "A position: x, or y and x.")
         self.range = text("Disparities", "found", "The lowest and the highest to search.")
-        remember("never", self.focus, self.place, self.range)
+        self.rectify = CheckBox(
+            value=True, text="Check and rectify", tooltip="Untick only if the views are rectified."
+        )
+        remember("never", self.focus, self.place, self.range, self.rectify)
         self.fields = self.positions, self.focus, self.aperture, self.place
-        self.advanced = (self.range,)
+        self.advanced = self.range, self.rectify
         self._views: _Views | None = None
 
     def prepare(self, layer: Any) -> Work:
@@ -86,6 +90,7 @@ class FindDepth(Task):
         typed, place, placement = numbers(self.positions), numbers(self.place), views.placement
         focus, aperture = number(self.focus), number(self.aperture)
         options = {"reference": views.reference, "disparity_range": numbers(self.range) or None}
+        options["rectify"] = self.rectify.value
         grid = [layer.data.shape[axis] for axis in frame_axes(layer)[:-2]]
         count = len(views.layers) * int(np.prod(grid))
         positions = np.reshape(typed, (count, 2)) if len(typed) == 2 * count else typed or None
