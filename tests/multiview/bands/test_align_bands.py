@@ -117,6 +117,14 @@ def test_a_band_without_a_match_is_named_and_not_moved(kind):
     assert result.metadata["l3"]["aligned"]["unmatched"] == [[1]]
 
 
+def test_a_band_that_matches_only_in_part_is_named():
+    band = texture(0, (80, 200), 2)
+    band[..., 1] = np.roll(band[..., 1], 4, 0)
+    band[:, 64:, 1] = texture(5, (80, 136), 2)[..., 1]
+    with pytest.warns(L3Warning, match=r"Only \d+% .* in band 1"):
+        align_bands(band)
+
+
 def test_a_lazy_stack_keeps_its_facts_errors_gaps_and_clipping():
     (first, one), (second, other) = shifted(0), shifted(1, (-2, 4))
     stack = np.stack([one, other]).astype(np.uint16)
@@ -185,8 +193,7 @@ def test_refusals(cube, options, message):
 def test_a_real_aerial_capture(real_file):
     crop = np.asarray(l3.read(real_file("multi-lens/micasense")).data)[300:620, 560:880, 1:4]
     result = align_bands(crop).data[32:-32, 32:-32]
-    edges = ndimage.gaussian_gradient_magnitude(np.sqrt(result), 1, axes=(0, 1))
-    red = edges[..., 1]
-    for band in (0, 2):
-        shift = phase_cross_correlation(red, edges[..., band], upsample_factor=20)[0]
+    green, red, infrared = (ndimage.gaussian_gradient_magnitude(p**0.5, 1) for p in result.T)
+    for other in (green, infrared):
+        shift = phase_cross_correlation(red, other, upsample_factor=20)[0]
         assert np.hypot(*shift) < 0.3

@@ -23,6 +23,8 @@ _SMALLEST_SIDE = 48
 """A smaller frame holds too few patches to tell a match from chance."""
 _MOST_PIXELS, _MOST_VALUES = 64e6, 512e6
 """Of one frame, and of the whole result. Each is some gigabytes of memory."""
+_LEAST_CONFIRMED = 0.7
+"""Where less of a band's detail lines up in the end, the user is warned. Chance can reach 0.6."""
 
 
 @checked
@@ -57,7 +59,8 @@ def align_bands(
     Warns
     -----
     L3Warning
-        Naming each band that could not be matched. Such a band is not moved.
+        Naming each band that could not be matched. Such a band is not moved. Another warning
+        names each band that was moved, but of which under 70% of the detail lines up.
 
     References
     ----------
@@ -94,8 +97,7 @@ def align_bands(
             if errors is not None:
                 nearest = errors[frame][..., band].ravel()[landing(shifts)[0]]
                 errors[frame][..., band] = np.where(np.isnan(values[..., band]), np.nan, nearest)
-        if found.unmatched:
-            _warn_of_unmatched(cube, found.unmatched, chosen, frame)
+        _warn_of_doubts(cube, found, chosen, frame)
         parallax.append(round(found.parallax, 1))
         unmatched.append(found.unmatched)
         report(1)
@@ -175,18 +177,26 @@ def _moved(
     return moved
 
 
-def _warn_of_unmatched(
-    cube: Cube, bands: list[int], reference: int, frame: tuple[int, ...]
+def _warn_of_doubts(
+    cube: Cube, found: Registration, reference: int, frame: tuple[int, ...]
 ) -> None:
     def name(band: int) -> str:
         return f"band {band}" + (f" ({cube.band_names[band]})" if cube.band_names else "")
 
     where = f" in frame {', '.join(map(str, frame))}" if frame else ""
-    warn(
-        f"No match with {name(reference)} was found{where} for {', '.join(map(name, bands))}, so "
-        f"{'they were' if bands[1:] else 'it was'} not moved. A band needs detail in common with "
-        "the others. Check its exposure and focus, or choose another reference."
-    )
+    if bands := found.unmatched:
+        warn(
+            f"No match with {name(reference)} was found{where} for {', '.join(map(name, bands))}, "
+            f"so {'they were' if bands[1:] else 'it was'} not moved. A band needs detail in common "
+            "with the others. Check its exposure and focus, or choose another reference."
+        )
+    for band in found.moved:
+        if (share := found.confirmed[band]) < _LEAST_CONFIRMED:
+            warn(
+                f"Only {share:.0%} of the scene's detail lines up{where} in {name(band)}, so parts "
+                "of it may be misplaced. Look at the result. Noise, movement, or something very "
+                "close to the camera can cause this."
+            )
 
 
 def _with_history(metadata: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:

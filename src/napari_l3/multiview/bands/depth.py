@@ -4,6 +4,8 @@ As in Liang and Chen (2011, 17.5.2), depth and occlusion are estimated in turn, 
 say where it is hidden. Semi-global matching takes the place of their graph cuts.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -22,6 +24,8 @@ _FINE_STEPS = np.arange(-3, 4) * 0.6
 """In pixels, around the depth from the size before."""
 _BLIND, _FINE_BLIND = 0.92, 1.1
 """A hidden band's cost, as a share of the mean over the depths. Fine ones all nearly match."""
+_DECISIVE = 0.3
+"""With a weaker vote on which side is near, both orders are tried."""
 _ONE_SURFACE = 1.5
 """Neighbours whose depths differ by less are averaged."""
 
@@ -44,18 +48,23 @@ def find_depth(
     views = Views.of(levels.pop(), seen, rig, stride)
     steps = np.arange(np.floor(span[0] / stride), span[1] / stride + 1)
     flat = np.zeros(views.guide.shape, np.float32)
-    depth = _solve(views, flat, steps, None, _BLIND)
+    rough, _ = _solve(views, flat, steps, None, _BLIND)
     progress(0.4)
-    if mirrored := _nearness(views, depth) < 0:
-        rig, depth, steps = rig.mirrored(), -depth, -steps[::-1]
-        views.baselines[:] *= -1
-    depth = _solve(views, flat, steps, depth, _BLIND)
+    nearness, tried = _nearness(views, rough), {}
+    for sign in (1, -1):
+        if sign * nearness > -_DECISIVE:
+            signed = replace(views, baselines=sign * views.baselines)
+            tried[sign] = _solve(signed, flat, sign * steps[::sign], sign * rough, _BLIND)
+    if len(tried) == 2:  # The right order explains the occlusions, and so costs less.
+        nearness += 5 * np.log((tried[-1][1] + 1e-9) / (tried[1][1] + 1e-9))
+    mirrored = bool(nearness < 0)
+    depth, rig = (tried[-1][0], rig.mirrored()) if mirrored else (tried[1][0], rig)
     progress(0.8)
     while levels:
         stride //= 2
         views = Views.of(levels.pop(), seen, rig, stride)
         depth = 2 * doubled(_smoothed(depth), views.guide.shape)
-        depth = _solve(views, depth, _FINE_STEPS, depth, _FINE_BLIND)
+        depth, _ = _solve(views, depth, _FINE_STEPS, depth, _FINE_BLIND)
     progress(1)
     return _smoothed(depth), mirrored
 
@@ -71,10 +80,11 @@ def doubled(depth: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _solve(
     views: Views, base: np.ndarray, steps: np.ndarray, rough: np.ndarray | None, blind: float
-) -> np.ndarray:
+) -> tuple[np.ndarray, float]:
+    """The best of the depths `base` + `steps`, and their mean cost."""
     total = aggregate(views.costs(base, steps, rough, blind), _STEP, _JUMP, views.guide)
     depth = base + np.float32(steps[0]) + best_level(total) * np.float32(steps[1] - steps[0])
-    return ndimage.median_filter(depth, 3)
+    return ndimage.median_filter(depth, 3), float(total.min(-1).mean())
 
 
 def _smoothed(depth: np.ndarray) -> np.ndarray:
@@ -100,7 +110,7 @@ def _nearness(views: Views, depth: np.ndarray) -> float:
     own, bands = views.features[0, ..., :2], range(1, len(views.features))
     shifts, others = zip(*(views.warped(band, depth) for band in bands), strict=True)
     matches = [(own * other[..., :2]).sum(-1) for other in others]
-    high, low = ndimage.maximum_filter(depth, 15), ndimage.minimum_filter(depth, 15)
+    high, low = ndimage.maximum_filter(depth, 7), ndimage.minimum_filter(depth, 7)
     side = (high - low > 4) * (2 * depth - high - low) / (high - low + 1e-6)
     contrast = ndimage.gaussian_gradient_magnitude(views.guide, 1)
     outlines = (contrast - 1.5 * ndimage.uniform_filter(contrast, 15)).clip(0)
@@ -113,7 +123,7 @@ def _nearness(views: Views, depth: np.ndarray) -> float:
             hidden[order] += each[behind & sure].sum()
     heights = np.clip((depth - np.median(depth))[sure] / 5, -1, 1) ** 3
     rivals = (hidden[0] - hidden[1]) / (np.abs(hidden).sum() + 1e-3 * depth.size)
-    return _balance(side * outlines * sum(matches)) + 0.5 * float(rivals) + 0.25 * _balance(heights)
+    return _balance(side * outlines * sum(matches)) + 0.5 * float(rivals) + 0.05 * _balance(heights)
 
 
 def _balance(votes: np.ndarray) -> float:

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from napari_l3.core.progress import Progress, stage
 from napari_l3.multiview.bands.depth import doubled, find_depth
 from napari_l3.multiview.bands.edges import as_plane, details_of
-from napari_l3.multiview.bands.patches import Found, find_patches, grid_points, stacked
+from napari_l3.multiview.bands.patches import SIDE, Found, find_patches, grid_points, stacked
 from napari_l3.multiview.bands.residual import smooth_field, spread_field
 from napari_l3.multiview.bands.rig import Rig, agrees, fit_parallax, fit_surface
 from napari_l3.multiview.bands.tracks import pyramid, track_bands
@@ -43,6 +44,8 @@ class Registration:
         How often the capture was halved for matching.
     residuals : dict
         For some bands, the shifts on `grid` that add to the rig's.
+    confirmed : dict
+        For each matched band, the share of the scene's detailed patches that line up in the end.
     """
 
     rig: Rig
@@ -51,6 +54,7 @@ class Registration:
     depth: np.ndarray | None = None
     halvings: int = 0
     residuals: dict[int, np.ndarray] = field(default_factory=dict)
+    confirmed: dict[int, float] = field(default_factory=dict)
 
     @property
     def grid(self) -> np.ndarray:
@@ -130,16 +134,17 @@ def _fit_rig(
     points = grid.reshape(-1, 2)
     surface = fit_surface(shape, points, found)
     smooth, sharp = surface.at(points), found.errors < 2
-    for band in range(smooth.shape[1]):
-        left = found[:, band].less(smooth[:, band])
-        smooth[:, band] += smooth_field(left, grid, roughest=3).reshape(-1, 2)
-    on_surface = agrees(found, smooth)
-    if (sharp & ~on_surface).any(1).sum() < _FEWEST_OFF_SURFACE:
+    off_surface = sharp & ~agrees(found, smooth)
+    if off_surface.any(1).sum() < _FEWEST_OFF_SURFACE:
         return surface, None
     rig, depths = fit_parallax(surface, points, found)
     depths = _corroborated(depths.reshape(grid.shape[:2])).ravel()
-    predicted = rig.at(points, depths)
-    gains = (sharp * (agrees(found, predicted).astype(int) - on_surface)).sum(1)
+    on_rig = agrees(found, rig.at(points, depths))
+    # A wobble of each band's own also leaves the surface, and no shared depth explains it.
+    for band in range(smooth.shape[1]):
+        left = found[:, band].less(smooth[:, band])
+        smooth[:, band] += smooth_field(left, grid, roughest=3).reshape(-1, 2)
+    gains = (off_surface & on_rig).sum(1) - (sharp & agrees(found, smooth) & ~on_rig).sum(1)
     if (gains > 0).sum() < _FEWEST_OFF_SURFACE + (gains < 0).sum():
         return surface, None
     return rig, depths
@@ -177,25 +182,38 @@ def _add_residuals(
 ) -> None:
     """Match each of `bands` once more, now aligned, against all those before it."""
 
-    def details(band: int) -> np.ndarray:
+    def aligned(band: int) -> tuple[np.ndarray, np.ndarray]:
         shifts, hidden = result.matched_view(band)
         index, inside = landing(shifts)
-        return details_of(
-            resample(planes[band], shifts), seen[band].ravel()[index] & inside & ~hidden
-        )
+        return resample(planes[band], shifts), seen[band].ravel()[index] & inside & ~hidden
 
-    total, grid = details_of(planes[bands[0]], seen[bands[0]]), result.grid
-    points = grid.reshape(-1, 2)
+    fixed, grid = planes[bands[0]], result.grid
+    total, points = details_of(fixed, seen[bands[0]]), grid.reshape(-1, 2)
     for done, band in enumerate(bands[1:], 1):
-        own = details(band)
+        plane, visible = aligned(band)
+        own = details_of(plane, visible)
         residual = smooth_field(find_patches(total / done, own, points, 0 * points, 5), grid)
         if band not in result.moved and _size(residual) > 3 * _STILL:
             result.moved.append(band)
         if band in result.moved and residual.any():
             result.residuals[band] = residual
-            own = details(band)
+            plane, visible = aligned(band)
+            own = details_of(plane, visible)
+        result.confirmed[band] = _share_in_line(fixed, plane, visible & seen[bands[0]])
         total += own
         progress(done / (len(bands) - 1))
+
+
+def _share_in_line(fixed: np.ndarray, moved: np.ndarray, visible: np.ndarray) -> float:
+    """Of the patches with most contrast. They are shrunk, or noise would hide a blurred match."""
+    *larger, fixed = pyramid(fixed)
+    moved, visible = pyramid(moved)[-1], visible[:: 2 ** len(larger), :: 2 ** len(larger)]
+    points = grid_points(fixed.shape, _POINTS, 8).reshape(-1, 2)
+    at = tuple(points.astype(int).T)
+    contrast = ndimage.uniform_filter(ndimage.gaussian_gradient_magnitude(fixed, 1), SIDE)[at]
+    chosen = visible[at] & (contrast >= max(np.median(contrast), 0.2 * contrast.max()))
+    found = find_patches(details_of(fixed), details_of(moved, visible), points, 0 * points, 5)
+    return float(agrees(found, 0 * points)[chosen].sum() / max(chosen.sum(), 1))
 
 
 def _size(shifts: np.ndarray) -> float:

@@ -14,7 +14,7 @@ _SEARCH_SIDE = 330
 _POSE_SIDE = 170
 """The same for the search for rotation and scale."""
 _REACH = 48
-"""Of the wide search, in pixels of its level."""
+"""Of the wide search, in pixels of its level. A frame that needs no shrinking gets twice that."""
 _ANGLES = np.radians([0, -2.5, 2.5, -5, 5, -7.5, 7.5, -10, 10])
 _SCALES = 1.04 ** np.array([0, -1, 1, -2, 2])
 
@@ -101,7 +101,7 @@ def _track(fixed: list[np.ndarray], moving: list[np.ndarray], points: np.ndarray
     A blurred or noisy place keeps the match of the finest level that shows it.
     """
     top = len(fixed) - 1
-    reach = min(_REACH, max(fixed[top].shape) // 3)
+    reach = min(max(_REACH, 2 * _REACH >> top), max(fixed[top].shape) // 3)
     wide = find_patches(fixed[top], moving[top], points / 2**top, 0 * points, reach)
     there = points / 2**top + wide.shifts
     back = find_patches(moving[top], fixed[top], there, 0 * points, reach)
