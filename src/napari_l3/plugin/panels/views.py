@@ -2,12 +2,14 @@
 
 from napari_l3.plugin.panels.base import Panel
 from napari_l3.plugin.panels.fields import LayerChoice, choice, show_only
+from napari_l3.plugin.panels.view_tasks.align_bands import AlignBands
 from napari_l3.plugin.panels.view_tasks.flatten import FlattenPage, FlattenRectangle
 from napari_l3.plugin.panels.view_tasks.task import Outcome, Task
 from napari_l3.plugin.panels.view_tasks.viewpoints import FindDepth, MatchBrightness, TimeOffset
 from napari_l3.plugin.results import describe_result, put_result
 
 TASKS: list[type[Task]] = [
+    AlignBands,
     FindDepth,
     MatchBrightness,
     TimeOffset,
