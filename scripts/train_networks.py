@@ -81,6 +81,8 @@ def train(folder, name, recipe, work, seed):
         bars_rate = min(2 * left / WITH_BARS, 1) if left < WITH_BARS else 0
         losses.append(student.step(draw(recipe.crops), rate, bars_rate))
         if step % CHECKPOINT == 0 or step == recipe.steps:
+            if not all(np.isfinite(each).all() for each in student.arrays.values()):
+                raise SystemExit("The run diverged. Go on from its checkpoint with another seed.")
             weights = {f"weights/{n}": w.detach().numpy() for n, w in student.weights().items()}
             with atomic_file(checkpoint, overwrite=True) as temporary, temporary.open("wb") as file:
                 np.savez(file, done=step, **student.arrays, **weights)

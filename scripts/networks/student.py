@@ -1,5 +1,7 @@
 """A network under training: its parameters, losses and optimiser."""
 
+from collections import deque
+
 import numpy as np
 import torch
 
@@ -21,6 +23,8 @@ BIAS_WEIGHT = 40
 COVERAGE = 0.945
 RARE_WEIGHT = 35
 """How much more a one-band object's pixels count for the error bars."""
+LARGEST_GRADIENT = 2
+"""Over the usual size. A rare crop gives far more, which would steer many steps or overflow."""
 
 
 class Student:
@@ -50,16 +54,22 @@ class Student:
         self.optimizers = [
             Optimizer([self.arrays[name].mT for name in group], []) for group in self.groups
         ]
+        self.gradient_sizes = [deque(maxlen=100) for _ in self.groups]
 
     def start_from(self, arrays):
-        """Take over the parameters that fit, and of a gate for other bands the shared part."""
+        """Take over the parameters that fit, and of a gate for other bands the shared part.
+
+        Further blocks start by adding nothing, so a deeper network starts as good as the given.
+        """
         for name, own in self.arrays.items():
             if (given := arrays.get(name)) is not None and given.shape == own.shape:
                 own[...] = given
             elif name in BLOCK_PARTS and given.shape[1] == own.shape[1]:
-                shared = min(own.shape[-1], given.shape[-1]) - 1
-                own[..., :shared] = given[: len(own), :, :shared]
-                own[..., -1] = given[: len(own), :, -1]
+                blocks, shared = min(len(own), len(given)), min(own.shape[-1], given.shape[-1]) - 1
+                own[:blocks, :, :shared] = given[:blocks, :, :shared]
+                own[:blocks, :, -1] = given[:blocks, :, -1]
+                if name == "mix":
+                    own[blocks:] = 0
 
     def start_from_weights(self, weights):
         """The inverse of `weights`, for a shipped network."""
@@ -108,16 +118,25 @@ class Student:
             missed = excess.relu() * (1 + RARE_WEIGHT * batch.rare)
             total = total + (COVERAGE * missed + (1 - COVERAGE) * (-excess).relu()).mean()
         total.backward()
-        for group, optimizer, own in zip(
-            self.groups, self.optimizers, (rate, bars_rate), strict=True
-        ):
+        for number, own in enumerate((rate, bars_rate)):
             if own and total.isfinite():
-                for name in group:
-                    self.arrays[name] *= 1 - RATE * own * DECAY
-                optimizer.step([self.tensors[name].grad.numpy().mT for name in group], RATE * own)
+                self._descend(number, RATE * own)
         for tensor in self.tensors.values():
             tensor.grad = None
         return loss.item()
+
+    def _descend(self, number, rate):
+        """Step one group of parameters, unless its gradient is not finite."""
+        group, sizes = self.groups[number], self.gradient_sizes[number]
+        gradients = [self.tensors[name].grad.numpy().mT for name in group]
+        size = sum(np.square(each, dtype=float).sum() for each in gradients) ** 0.5
+        if not 0 < size < np.inf:
+            return
+        sizes.append(size)
+        shrink = float(min(LARGEST_GRADIENT * np.median(sizes) / size, 1))
+        for name in group:
+            self.arrays[name] *= 1 - rate * DECAY
+        self.optimizers[number].step([each * shrink for each in gradients], rate)
 
 
 def _is_for_bars(name):

@@ -214,7 +214,7 @@ class NetworkModel(Model):
             np.minimum(
                 values,
                 repeat_pattern(given.ceilings[given.cfa.pattern], window.shape, corner),
-                values,
+                out=values,
             )
         if given.clip_level is not None:
             clipped[...] = window >= given.clip_level
