@@ -5,7 +5,7 @@ import numpy as np
 
 from napari_l3 import plugin
 
-CORNERS = [(70.0, 100.0), (10.0, 20.0), (60.0, 12.0), (14.0, 90.0)]
+CORNERS = [(68.0, 101.0), (10.0, 16.0), (66.0, 12.0), (12.0, 100.0)]
 
 
 def test_clicked_corners_flatten_a_scaled_layer(user):

@@ -93,7 +93,7 @@ def flatten_rectangle(
 
     Examples
     --------
-    >>> corners = [(20, 30), (30, 140), (100, 130), (105, 15)]
+    >>> corners = [(20, 22), (24, 140), (101, 137), (99, 18)]
     >>> plate = l3.multiview.flatten_rectangle(np.ones((120, 160, 5)), corners, size=(85, 128))
     >>> plate.data.shape[-1], round(plate.data.shape[1] * plate.pixel_size[1] / 1000)
     (5, 128)

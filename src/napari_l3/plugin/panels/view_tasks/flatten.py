@@ -65,9 +65,9 @@ class _Flatten(Task):
             ]
             flat = script.call("flat", f"l3.multiview.{function}", *cubes, **options)
             placement = frame_placement(flat)
-            if flat.pixel_size is None:  # With a size it has a scale of its own, in micrometres.
-                leading = (0,) * (len(placement["scale"]) - 2)
-                placement["translate"] = *leading, top, left + _GAP * (right - left)
+            # With a size it lies in micrometres of its own, and else beside the photo.
+            start = (0, 0) if flat.pixel_size else (top, left + _GAP * (right - left))
+            placement["translate"] = *(0,) * (len(placement["scale"]) - 2), *start
             made = frame_results(flat, "flat", placement, stage(progress, 0.8, 1))
             return Outcome(made, _describe(flat))
 
@@ -125,4 +125,5 @@ def _corners(layer: Any, marks: Any) -> np.ndarray:
 def _describe(flat: Cube) -> str:
     made = flat.metadata["l3"]["flatten"]
     lens = made["focal_length"] and f", with a focal length of {made['focal_length']:.0f} pixels"
-    return f"Its width is {made['aspect']:.3f} times its height{lens or ''}."
+    scaled = " It is to scale, so reset the view to see it all." if flat.pixel_size else ""
+    return f"Its width is {made['aspect']:.3f} times its height{lens or ''}.{scaled}"
