@@ -43,7 +43,9 @@ def trace_edge(
     offsets = np.arange(-half, half + 1)
     profiles = []
     # In parts, since the box around a long slanting edge would be most of the image.
-    for part in np.array_split(distances.reshape(count, stretch), min(count, length // 256 + 1)):
+    for part in np.array_split(
+        distances.reshape(count, stretch), min(count, int(length) // 256 + 1)
+    ):
         points = start + part.reshape(-1, 1, 1) * along + offsets[:, None] * across
         values = read_at(image, (0,) * len(image.leading), to_pixels(points))[0]
         profiles.append(values.reshape(len(part), stretch, *values.shape[1:]).mean(axis=1))

@@ -41,8 +41,8 @@ def first_guesses(evidence: Evidence, diagonal: float) -> tuple[list[Scene], Mat
     loose = replace(trial, matches=trial.matches._replace(weights=trial.matches.weights / 3))
     fits = []
     for cameras in _readings(matrix, np.median(near.first, axis=0), evidence.focal_length):
-        scenes = (_flat_scene(cameras, turn, near) for turn in np.radians([0, 60, 120]))
-        bent = min((adjust(scene, loose, 12) for scene in scenes), key=lambda fit: fit.cost)
+        starts = (_flat_scene(cameras, turn, near) for turn in np.radians([0, 60, 120]))
+        bent = min((adjust(scene, loose, 12) for scene in starts), key=lambda fit: fit.cost)
         fits.append(adjust(_spanning(bent.scene, near, 10), trial))
     fits.sort(key=lambda fit: fit.cost)
     good = np.linalg.norm(evidence.match_errors(fits[0].scene), axis=1) < 3

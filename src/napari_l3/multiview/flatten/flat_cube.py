@@ -29,7 +29,6 @@ _MOST_GROWTH = 4
 """The default result has at most this many times the pixels of its photo."""
 _ALIASING = 1.2
 """A step of up to this many pixels skips no sample. Longer ones are split and averaged."""
-_PLACE_FACTS = "translation", "map_transform", "crs"
 _PLACE_NOTES = "geotiff", "envi"
 
 
@@ -102,7 +101,8 @@ def read_at(
 
     Both are NaN outside the image, and where the nearest sample is missing.
     """
-    inside = ((pixels >= -0.5) & (pixels <= np.subtract(source.plane, 0.5))).all(axis=-1)
+    last = np.subtract(source.plane, 0.5)
+    inside = np.asarray(((pixels >= -0.5) & (pixels <= last)).all(axis=-1))
     if not inside.any():
         nothing = np.full((*inside.shape, *source.band_shape), np.nan, np.float32)
         return nothing, nothing
@@ -152,7 +152,9 @@ def flat_cube(
         pixel_size=None if size is None else tuple(1000 * size / plane),
         metadata={key: note for key, note in metadata.items() if key not in _PLACE_NOTES}
         | {"l3": made},
-        **dict.fromkeys(_PLACE_FACTS),
+        translation=None,
+        map_transform=None,
+        crs=None,
     )
 
 
@@ -175,7 +177,7 @@ def _computed(image: Computed, source: Array, progress: Progress) -> Array:
         ) from None
 
     def put(index: Index, region: Region, values: np.ndarray) -> None:
-        result[(*index, *region)] = values
+        result[index][region] = values
 
     blocks = list_blocks(image, (_TILE, _TILE))
     for done, _ in enumerate(stream_blocks(image, blocks, put), 1):

@@ -105,7 +105,7 @@ def flatten_page(
         "corners": photo.pixels(factor * points).tolist(),
         "focal_length": factor * scene.poses[0][2],
         "aspect_range": None if known.aspect else [seen / doubt, seen * doubt],
-        "bend": float(np.degrees(np.ptp(scene.angle_at(np.linspace(*scene.breaks[[0, -1]], 400))))),
+        "bend": float(np.degrees(np.ptp(scene.angle_at(scene.profile[0])))),
     }
     sheet = Sheet(partial(_seen_at, scene, factor), known.aspect or seen)
     return flat_cube(
