@@ -62,7 +62,11 @@ _HOMES = {
         "repair": "Repair dead and hot pixels",
     },
     "Classify": {"background": "Empty scene"},
-    "Views": {"positions": "Positions", "disparity_range": "Disparities"},
+    "Views": {
+        "positions": "Positions",
+        "disparity_range": "Disparities",
+        "focal_length": "Focal length",
+    },
     "": {"method": "Method", "exposures": "Exposures", "sensitivities": "Sensitivities"},
 }
 """The first panel that has each field. Those of no one panel come up only where they are."""
@@ -93,6 +97,11 @@ PHRASES = {
     "leave out bands that are too dark; or raise max_shift": "or leave out bands that are too dark",
     "Use method='regularized', or fewer frames.": "Use fewer frames.",
     ", as Cube(data, wavelengths=...)": "",
+    "use flatten_page for a curved page": "choose 'Flatten a curved page'",
+    "flatten_rectangle needs only one": "'Flatten a rectangle' needs only one",
+    "give center for a cropped image": "use an uncropped image",
+    "without refine": "without 'Snap corners to edges'",
+    "first, as with l3.reconstruct(frame, cfa).": "in the Apply panel first.",
 }
 """Cures that a window offers in another way, or not at all."""
 
