@@ -265,9 +265,11 @@ def _code_sample(
     uses[uint64(context)] += 1
 
     start, bits = STARTS[uint64(symbol)] << bits, min(bits + EXTRA_BITS[uint64(symbol)], 16)
-    part = coder[_RANGE] >> bits
-    rest = min(_quotient(coder[_LOW], part), (1 << bits) - 1) if decoding else folded - start
-    _narrow(coder, words, rest * part, part, decoding)
+    rest = 0
+    if bits:  # A bin of one value has nothing left to code, which spares a division.
+        part = coder[_RANGE] >> bits
+        rest = min(_quotient(coder[_LOW], part), (1 << bits) - 1) if decoding else folded - start
+        _narrow(coder, words, rest * part, part, decoding)
     folded = start + rest
     return (nearest - side * ((folded >> 1) ^ -(folded & 1))) & 65535
 
