@@ -44,3 +44,8 @@ def test_a_dead_band_is_left_alone_with_a_warning():
 def test_unrelated_views_are_refused():
     with pytest.raises(l3.L3Error, match="in common"):
         match_views([LEFT, RIGHT[::-1]])
+
+
+def test_a_picture_keeps_its_white():
+    pair = [l3.Cube(np.uint8(np.minimum(each, 1) * 200), linear=False) for each in (LEFT, RIGHT)]
+    assert [each.white_level for each in match_views(pair)] == [255, 255]

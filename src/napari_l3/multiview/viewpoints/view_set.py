@@ -83,6 +83,9 @@ class ViewSet:
         data = values.reshape(frame.data.shape)
         if self.plain:
             return data
+        if not frame.linear and frame.white_level is None and frame.data.dtype.kind == "u":
+            # As floats, a picture no longer shows by its type where its white is.
+            facts["white_level"] = np.iinfo(frame.data.dtype).max
         made = frame.with_data(data, black_removed=True)
         earlier = {"earlier": made.metadata["l3"]} if "l3" in made.metadata else {}
         return replace(made, metadata=made.metadata | {"l3": step | earlier}, **facts)
