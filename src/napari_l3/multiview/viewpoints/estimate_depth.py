@@ -94,7 +94,7 @@ def estimate_depth(
     progress(0.1)
     rectification = Rectification(np.eye(2), {})
     if rectify:
-        for number in np.flatnonzero(baselines.any(axis=1)):
+        for number in np.flatnonzero(baselines.any(axis=1)).tolist():
             cure = " If they are surely rectified, give rectify=False."
             require_matches(found[number], number, reference, cure)
         rectification = find_rectification(points, found, baselines, shape)
@@ -131,7 +131,7 @@ def _apply(rectification: Rectification, values: list[np.ndarray], found: np.nda
     """Rectify `values`, and the points `found` in them, in place."""
     shape = values[0].shape[:2]
     for number in rectification.warps:
-        rows = np.moveaxis(np.indices(shape), 0, -1)
+        rows = np.stack(list(np.indices(shape)), axis=-1)
         shifts = np.array([rectification.shifts(number, row, shape) for row in rows], np.float32)
         values[number] = resample(values[number], np.moveaxis(shifts, -1, 0))
         found[number] -= rectification.shifts(number, found[number], shape)

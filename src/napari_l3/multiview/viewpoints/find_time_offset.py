@@ -138,13 +138,14 @@ def _choose(results: list[list[Offset]], moves: bool) -> Offset:
     """The surest of the offsets that each scale found, unless another is as likely."""
     if not moves:
         raise L3Error("Nothing moves in the series. Record something that moves, such as a hand.")
-    best, *others = min(results, key=lambda found: found[0].error, default=[None])
-    if best is None or best.error > _WORST_ERROR:
+    surest = min(results, key=lambda found: found[0].error, default=[])
+    if not surest or surest[0].error > _WORST_ERROR:
         raise L3Error(
             "No offset makes the series agree. Check that they overlap in time, and record "
             "something that moves across the line between the cameras: up or down, if they stand "
             "side by side. Give positions= if they do not."
         )
+    best, *others = surest
     for other in others:
         if abs(other.frames - best.frames) > 1 and other.support > _RIVAL * best.support:
             raise L3Error(

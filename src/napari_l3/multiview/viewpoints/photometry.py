@@ -95,7 +95,7 @@ def _sample(image: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def _terms(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """What the even powers of the distance from any centre expand to, largest first."""
-    y, x = ((places - np.subtract(shape[:2], 1) / 2) / (np.hypot(*shape[:2]) / 2)).T
+    y, x = ((places - np.subtract(shape[:2], 1) / 2) / (np.hypot(shape[0], shape[1]) / 2)).T
     r = y * y + x * x
     return np.stack(
         [y, x, r, y * x, y * y - x * x, r * y, r * x, r * r, r * r * y, r * r * x, r**3], -1

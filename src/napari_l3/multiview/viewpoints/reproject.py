@@ -34,9 +34,9 @@ def resample(values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 def project(disparity: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     """The disparity as seen from `baseline` away, where the nearest surface wins. Holes are NaN."""
     places, inside = _places(shifts_of(disparity, baseline), disparity.shape)
-    nearest = np.full(disparity.size, -np.inf, np.float32)
-    np.maximum.at(nearest, places[inside], disparity[inside])
-    nearest = nearest.reshape(disparity.shape)
+    flat = np.full(disparity.size, -np.inf, np.float32)
+    np.maximum.at(flat, places[inside], disparity[inside])
+    nearest = flat.reshape(disparity.shape)
     # A stretched surface has cracks, through which nothing may show.
     closed = ndimage.grey_closing(nearest, 3)
     nearest = np.where(np.isinf(nearest), closed, nearest)

@@ -21,7 +21,7 @@ View: TypeAlias = np.ndarray | Cube | Mosaic
 MOST_VALUES = 2**29
 """Of all views together, which is 2 GiB as float32."""
 _MOST_PIXELS = 25_000_000
-"""Of one view. The work on it takes about 150 bytes a pixel."""
+"""Of one view. Its features and maps are held whole, and take several GB at this size."""
 _SMALLEST = 24
 """A smaller side leaves no room for the patches that are compared."""
 
