@@ -90,6 +90,7 @@ def test_a_folder_is_archived_and_an_archive_opens_and_saves(user, viewer, photo
     (archive := tmp_path / "L3 archive/a.l3z").unlink()
     user.repeat(panel)
     layer = viewer.open(archive, plugin="napari-l3")[0]
+    assert f"Not archived: {tmp_path / 'fractions.npy'}." in panel.status.value
     layer.save(str(tmp_path / "saved.l3z"))
     saved = l3.read(tmp_path / "saved.l3z")
     np.testing.assert_array_equal(saved.data, l3.read(tmp_path / "a.dng").data, strict=True)

@@ -227,6 +227,10 @@ class BatchPanel(Panel):
             raise L3Error(f"{marks.name} is empty. Draw on it, or choose no table.")
         return regions, plane_of(measured_frame(layer, axis))
 
+    def _chosen(self) -> list[Any]:
+        """An archive's summary names what to keep, so opening one to look must not clear it."""
+        return super()._chosen() if self.task.value == "images" else []
+
     def _follow_fields(self) -> None:
         images = self.task.value == "images"
         self.settings.visible = self.format.visible = self.marks.visible = images
