@@ -16,7 +16,7 @@ def note_unread(part: str) -> None:
 @contextmanager
 def collecting_unread() -> Iterator[list[str]]:
     """What the readers of this thread leave out."""
-    token = _parts.set(parts := [])
+    token = _parts.set(parts := list[str]())
     try:
         yield parts
     finally:
