@@ -36,10 +36,24 @@ def test_the_noise_comes_from_the_frames_the_design_or_an_estimate():
         1, abs=0.15
     )
     design = design_multiplexing(3, l3.NoiseModel(2), 10)
-    np.testing.assert_allclose(demultiplex(frames, design).standard_error, 3**0.5, rtol=1e-6)
+    calm = design.noise.add_to(lit(design.patterns, smooth))
+    np.testing.assert_allclose(demultiplex(calm, design).standard_error, 3**0.5, rtol=1e-6)
     cube = l3.Cube(frames[..., None], standard_error=np.full((3, 70, 90, 1), 4.0), value_scale=2)
     np.testing.assert_allclose(demultiplex(cube, design).standard_error, 4 * 3**0.5, rtol=1e-6)
     assert demultiplex(frames, THREE, noise=None).standard_error is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_frames_that_do_not_fit_their_design_give_a_warning():
+    design = design_multiplexing(3, NOISE, 5, black_level=100)
+    frames = NOISE.add_to(lit(design.patterns, np.linspace(2, 20, 90) * np.ones((3, 70, 1))))
+    for factor in 1 / 4095, 4:
+        with pytest.warns(UserWarning, match="design's noise of"):
+            demultiplex(frames * factor, design, black_level=0)
+    with pytest.warns(UserWarning, match="black_level=100, or 0"):
+        demultiplex(frames + 100, design)
+    cube = demultiplex(l3.Mosaic(frames + 100, black_level=100), design)
+    assert cube.data.mean() == pytest.approx(11, abs=0.1)
 
 
 def test_a_mosaic_keeps_its_facts_and_loses_its_black_level():

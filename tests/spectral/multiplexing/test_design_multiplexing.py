@@ -48,7 +48,8 @@ def test_a_loss_is_stated_with_its_cause():
     shot = design_multiplexing(15, l3.NoiseModel(2, 1), 500)
     assert shot.half_lit_gain == pytest.approx(16 / 2 / 15**0.5 * (504 / 4004) ** 0.5)
     clipping = design_multiplexing(15, READ, 600, white_level=1023)
-    for design, cause in (shot, "shot noise"), (clipping, "saturation"):
+    no_room = design_multiplexing(15, l3.NoiseModel(6), 10, white_level=20)
+    for design, cause in (shot, "shot noise"), (clipping, "saturation"), (no_room, "saturation"):
         assert (design.is_loss, design.limit, design.gain) == (True, cause, 1)
         assert design.half_lit_gain < 1
         assert f"is a loss here, because of {cause}" in str(design)

@@ -21,6 +21,8 @@ _MOST_AT_ZERO = 0.02
 """With this share of the samples cut off, their mean is about a hundredth of a deviation high."""
 _FEWEST_VALUES = 100
 """An image with fewer different values has no noise, and its highest is common without clipping."""
+_MOST_NOISE_RATIO = 2.5
+"""Fine texture can double an estimate of the noise, and two more bits quadruple it."""
 _SHARED = "white_level", "linear", "no_data", "valid_range", "reflectance_scale", "exposure", "gain"
 
 
@@ -79,20 +81,52 @@ def own_errors(series: Series) -> Series | None:
     return replace(Series.of(cubes), axis=series.axis)
 
 
+def check_black_level(series: Series, expected: float) -> None:
+    """The frames may have lost a design's black level already, so it is not applied unasked."""
+    if expected and series.first.black_level is None:
+        warn(
+            f"The design has a black level of {expected:g} and the frames have none, so none is "
+            f"subtracted. Give black_level={expected:g}, or 0 if that has been done."
+        )
+
+
+def check_design_noise(series: Series, noise: NoiseModel) -> None:
+    """A design made in electrons or in 12 bits does not fit frames in 16 bits or from 0 to 1."""
+    if (planes := _planes(series)) is None or (estimate := _noise_in(planes, series)) is None:
+        return
+    level = float(np.nanmedian(planes))
+    seen, expected = (each.variance(level) ** 0.5 for each in (estimate, noise))
+    if max(seen, expected) > _MOST_NOISE_RATIO * min(seen, expected):
+        warn(
+            f"The error bars follow the design's noise of {expected:.3g}, but the frames seem to "
+            f"have {seen:.3g}. If their units or black level differ from the design's, give "
+            "noise=NoiseModel(...) and black_level= as they are stored."
+        )
+
+
 def estimated_noise(series: Series) -> NoiseModel | None:
     """None, with a warning, where the frames do not show it."""
-    estimate = None
-    if find_mosaic_record(series.first.metadata) is None:
-        read = (series.read(*place) for place in _places(series))
-        crops = [np.moveaxis(np.where(clipped, np.nan, each), -1, 0) for each, clipped in read]
-        planes = np.concatenate(crops)
-        planes = planes[:: 1 + (len(planes) - 1) // _MOST_PLANES]
-        estimate = noise_from_crops(planes, series.first.cfa or CFA([[0]]))
+    estimate = None if (planes := _planes(series)) is None else _noise_in(planes, series)
     if estimate is None:
         warn(
             "These frames are too small to show their noise, or were demosaicked, so there are no "
             "error bars. Give noise=NoiseModel(...)."
         )
+    return estimate
+
+
+def _planes(series: Series) -> np.ndarray | None:
+    """Crops ``(plane, y, x)`` of the signal, or None if demosaicking has smoothed its noise."""
+    if find_mosaic_record(series.first.metadata) is not None:
+        return None
+    read = (series.read(*place) for place in _places(series))
+    crops = [np.moveaxis(np.where(clipped, np.nan, each), -1, 0) for each, clipped in read]
+    planes = np.concatenate(crops)
+    return planes[:: 1 + (len(planes) - 1) // _MOST_PLANES]
+
+
+def _noise_in(planes: np.ndarray, series: Series) -> NoiseModel | None:
+    estimate = noise_from_crops(planes, series.first.cfa or CFA([[0]]))
     return estimate.noise if estimate else None
 
 

@@ -22,6 +22,8 @@ from napari_l3.sensor.true_values import scale_and_offset
 from napari_l3.spectral.multiplexing.captured import (
     bands_as_frames,
     check_additive,
+    check_black_level,
+    check_design_noise,
     estimated_noise,
     own_errors,
     with_clipping,
@@ -135,6 +137,8 @@ def demultiplex(
     if as_mosaic and isinstance(series.first, Cube):
         raise L3Error("These frames have every band at every pixel already. Leave out as_mosaic.")
     check_additive(series)
+    if isinstance(patterns, Multiplexing):
+        check_black_level(series, patterns.black_level)
     series = with_clipping(series)
     errors = None if as_mosaic else _choose_noise(noise, series, patterns)
     image = _Demultiplexed(series, solver, errors)
@@ -202,7 +206,10 @@ def _choose_noise(noise: NoiseChoice, series: Series, patterns: Any) -> NoiseMod
         raise L3Error(f"The noise is {noise!r}. Give 'auto', None or a NoiseModel.")
     if (errors := own_errors(series)) is not None:
         return errors
-    return patterns.noise if isinstance(patterns, Multiplexing) else estimated_noise(series)
+    if not isinstance(patterns, Multiplexing):
+        return estimated_noise(series)
+    check_design_noise(series, patterns.noise)
+    return patterns.noise
 
 
 def _described(

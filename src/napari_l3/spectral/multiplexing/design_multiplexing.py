@@ -42,6 +42,7 @@ class Multiplexing:
     half_lit_gain: float
     limit: Limit | None
     noise: NoiseModel
+    black_level: float
 
     @property
     def is_loss(self) -> bool:
@@ -67,7 +68,7 @@ class Multiplexing:
             cause = f"{self.limit}: {_CAUSES[self.limit or 'shot noise']}"
             sentences = [f"Multiplexing is a loss here, because of {cause}."]
             sentences += [usual] * (self.limit != "too few sources")
-            sentences += [f"Light one source at a time, as these {len(lit)} patterns do."]
+            sentences += ["Light one source at a time, as these patterns do."]
         else:
             span = " to ".join(map(str, sorted({lit[lit > 0].min(), lit.max()})))
             sentences = [
@@ -113,7 +114,8 @@ def design_multiplexing(
     level : float or (source,) array
         The signal that one source alone gives where it matters, counted from the black level.
     white_level : float, optional
-        The stored value at which the sensor clips. No pattern comes within four deviations of it.
+        The stored value at which the sensor clips. Sources are only lit together if they stay four
+        deviations below it.
     black_level : float
         The stored value that no light gives.
     peak : float or (source,) array, optional
@@ -195,7 +197,7 @@ def design_multiplexing(
         limit = "shot noise"
     gains, errors = np.sqrt(before / after), np.sqrt(after)
     return Multiplexing(
-        patterns.astype(int), gain(after), gains, errors, gain(dimmed), limit, noise
+        patterns.astype(int), gain(after), gains, errors, gain(dimmed), limit, noise, black_level
     )
 
 
@@ -215,4 +217,5 @@ def _for_each_source(name: str, given: ArrayLike, count: int) -> np.ndarray:
 def _dimming(lighting: Lighting, patterns: np.ndarray) -> float:
     """The largest share of the sources' light at which `patterns` do not clip."""
     shares = np.geomspace(1, 1e-4, 4000)
-    return float(shares[np.argmax(lighting.fits(shares * (patterns @ lighting.peaks).max()))])
+    fits = lighting.fits(shares * (patterns @ lighting.peaks).max())
+    return float(shares[fits].max(initial=shares[-1]))
