@@ -1,6 +1,6 @@
 """`find_shadows` beside OpenCV's MOG2, on simulated series with known masks.
 
-With --fit it prints the constants of both, which are chosen on other scenes than those scored.
+With --fit it prints the settings of MOG2, which are chosen on other scenes than those scored.
 """
 
 import sys
@@ -9,18 +9,12 @@ from itertools import product
 
 import cv2
 import numpy as np
-from scipy import optimize, special
 from shadow_scenes import BLACK, FRAMES, UNSCORED, WHITE, scene
 
 import napari_l3 as l3
-from napari_l3.calibration.series import Series
-from napari_l3.restoration.shadows import evidence
-from napari_l3.restoration.shadows.cells import Cells
-from napari_l3.restoration.shadows.finder import Finder
 from napari_l3.sensor.srgb import encode_srgb
-from napari_l3.tiling.cache import Cache
 
-SCORED, TUNED = 32, 96
+SCORED, TUNED = 32, 24
 MOG2 = {
     "blur": 1.2,
     "threshold": 16,
@@ -94,45 +88,10 @@ def fit_mog2(scenes):
     print(f"MOG2 = {best}, with a mean F1 of {quality(best):.3f}")
 
 
-def fit_weights(scenes):
-    """Logistic regression, in turns with the shade that the weights themselves help to find."""
-    rng = np.random.default_rng(0)
-    for _ in range(2):
-        rows, shadows = [], []
-        for each in scenes:
-            finder = Finder(
-                Cells(Series.of(each.series), ()), None, None, None, 0.04, Cache(1 << 26)
-            )
-            side, whole = finder.cells.side, tuple(slice(0, n) for n in finder.cells.plane)
-            for number, shade in (
-                (5, finder.shade),
-                (15, finder.shade),
-                (25, finder.shade),
-                (10, None),
-            ):
-                change, truth = finder.change(number, whole), each.truth[number, ::side, ::side]
-                places = np.flatnonzero(change.changed & np.isin(truth, (1, 2)))
-                places = rng.permutation(places)[:400]
-                rows.append(change.cues(shade).reshape(evidence.WEIGHTS.size, -1)[:, places].T)
-                shadows.append(truth.ravel()[places] == 1)
-        cues, signs = np.vstack(rows).astype(float), 2.0 * np.hstack(shadows) - 1
-
-        def loss(weights, cues=cues, signs=signs):
-            margins = signs * (cues @ weights)
-            slope = -(signs * special.expit(-margins)) @ cues / len(cues) + 4e-4 * weights
-            return np.logaddexp(0, -margins).mean() + 2e-4 * weights @ weights, slope
-
-        fit = optimize.minimize(loss, np.zeros(cues.shape[1]), jac=True, method="L-BFGS-B")
-        evidence.WEIGHTS[:] = fit.x.reshape(-1, 2)
-        print(f"loss {fit.fun:.4f}, right {np.mean(signs * (cues @ fit.x) > 0):.3f}")
-    print("WEIGHTS =", fit.x.reshape(-1, 2).round(2).tolist())
-
-
 def main():
     if "--fit" in sys.argv:
-        scenes = [scene("tune", number) for number in range(TUNED)]
-        fit_weights(scenes)
-        fit_mog2([each for each in scenes[:24] if (each.truth == 1).any()])
+        scenes = (scene("tune", number) for number in range(TUNED))
+        fit_mog2([each for each in scenes if (each.truth == 1).any()])
         return
     cv2.setNumThreads(1)
     rows, traits, seconds = [], [], np.zeros(2)

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 import napari_l3 as l3
 from napari_l3.restoration import find_shadows
+from napari_l3.restoration.shadows import background
 from napari_l3.restoration.shadows import find_shadows as module
 
 NOISE = l3.NoiseModel(3, 0.3)
@@ -69,6 +70,18 @@ def test_units_do_not_matter_and_noise_is_no_change():
     assert not find_shadows(np.zeros((3, 5, 1))).any()
 
 
+def test_a_drawn_scene_from_0_to_1_and_a_noise_in_counts():
+    series, truth = np.tile([0.6, 0.5, 0.4], (3, 40, 70, 1)), np.zeros((3, 40, 70), int)
+    for time, columns in enumerate((slice(5, 20), slice(28, 43), slice(50, 65))):
+        series[time, 22:35, columns] *= 0.55
+        series[time, 5:16, columns] = 0.8, 0.2, 0.1
+        truth[time, 22:35, columns], truth[time, 5:16, columns] = 1, 2
+    for frames in series, np.rint(255 * series).astype(np.uint8):
+        assert agreement(find_shadows(frames), truth) > 0.98
+    with pytest.warns(UserWarning, match="units of the frames"):
+        find_shadows(series, noise=NOISE)
+
+
 def test_a_small_spot_in_one_band_is_foreground():
     series = NOISE.add_to(np.full((5, 30, 30, 4), 200))
     series[3, 10:12, 20:22, 2] += 300
@@ -111,6 +124,7 @@ def test_tiles_and_laziness_change_nothing(monkeypatch):
     series = NOISE.add_to(moving(1, 5, (48, 200))[0][..., 0])
     whole = find_shadows(series)
     monkeypatch.setattr(module, "_TILE", 70)
+    monkeypatch.setattr(background, "_STRIP_VALUES", 4000)
     lazy = find_shadows(da.from_array(series, (1, 48, 90)))
     assert isinstance(lazy, da.Array)
     np.testing.assert_array_equal(lazy, whole)

@@ -21,6 +21,8 @@ _LIGHT_POINTS, _FEWEST_POINTS = 3000, 24
 """They find a frame's light to well below a percent. With fewer it counts as steady."""
 _NOISE_VALUES, _NOISE_BINS = 200_000, 10
 _MAD = 1.4826
+_STRIP_VALUES = 1 << 22
+"""Finding a background takes several copies of its frames, so it goes strip by strip."""
 
 
 class Background(NamedTuple):
@@ -45,6 +47,17 @@ class Noise:
 
 def find_background(views: Sequence[View], noise: Noise) -> Background:
     """At each cell, the median of the largest group of frames that agree in their brightness."""
+    bands, height, width = views[0].values.shape
+    step, strips = max(_STRIP_VALUES // (len(views) * bands * width), 1), []
+    for top in range(0, height, step):
+        above = min(top, 1)  # Brightness is averaged with the rows on either side.
+        rows = slice(top - above, top + step + 1)
+        parts = [View(*(each[:, rows] for each in np.broadcast_arrays(*view))) for view in views]
+        strips.append([each[:, above : above + step] for each in _most_common(parts, noise)])
+    return Background(*(np.concatenate(each, axis=1) for each in zip(*strips, strict=True)))
+
+
+def _most_common(views: Sequence[View], noise: Noise) -> Background:
     values = np.array([view.values for view in views])
     missing, typical = np.isnan(values), np.nan_to_num(median(values))
     brightness = np.where(missing, typical, values).sum(axis=1)

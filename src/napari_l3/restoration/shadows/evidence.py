@@ -24,24 +24,17 @@ _TINT_KNOWN, _TINT_UNKNOWN = 0.06, 0.25
 _FINEST_TEXTURE, _UMBRA_WIDTH, _EDGE = 0.015, 0.08, 0.15
 """As logarithms: texture that counts, a full shadow's spread, and a step that parts regions."""
 _FEWEST_SHADED = 40
-# W
-WEIGHTS = np.array(
-    [
-        [0, 0],
-        [1.5, 1.5],
-        [-0.3, -0.3],
-        [0.2, 0.2],
-        [-0.7, -0.7],
-        [0.3, 0.3],
-        [0.5, 0.5],
-        [-1, -1],
-        [-5, -5],
-        [0, 0],
-        [0, 0],
-    ],
-    np.float32,
-)
-# W
+_WEIGHTS = {
+    "kept texture": 1.5,
+    "roughness": -0.3,
+    "slope": 0.2,
+    "off colour": -0.7,
+    "colourful": 0.3,
+    "at the umbra": 0.5,
+    "too dark": -1.0,
+    "brighter": -5.0,
+}
+"""What each cue, near and far alike, adds to the log of a shadow's odds. They are not fitted."""
 
 
 class Shade(NamedTuple):
@@ -83,8 +76,8 @@ class Change:
         after = np.maximum((self.lit + self.change).sum(axis=0), deviation)
         self.ratio, self.ratio_noise = np.log(after / before), deviation / after
 
-    def cues(self, shade: Shade | None) -> np.ndarray:
-        """``(cue, near or far, y, x)``, in the order of `WEIGHTS`."""
+    def _cues(self, shade: Shade | None) -> np.ndarray:
+        """``(cue, y, x)`` in the order of `_WEIGHTS`: the sum of a near and a far average."""
         kept, rough, slope = self._texture()
         off_color, colorful = self._color(shade)
         if shade is None:
@@ -93,21 +86,19 @@ class Change:
             width = np.hypot(_UMBRA_WIDTH, self.ratio_noise)
             beyond = (shade.umbra - self.ratio) / width
             at_umbra, too_dark = 1 / (1 + beyond**2), np.clip(beyond / 3 - 0.5, 0, 1)
-        brighter, faint = self.ratio > 0, np.exp(-4 * np.abs(self.ratio))
-        flat = np.exp(-np.abs(kept) - rough)
-        cues = [kept, rough, slope, off_color, colorful, at_umbra, too_dark, brighter, faint, flat]
-        found = np.array([np.ones_like(kept), *cues], np.float32)
+        cues = [kept, rough, slope, off_color, colorful, at_umbra, too_dark, self.ratio > 0]
+        found = np.array(cues, np.float32)
         guides = np.array([self.ratio / np.hypot(_EDGE, self.ratio_noise), off_color / 2])
         near = pool_within(found, self.changed, guides / 2, _NEAR_STEPS)
         # An object may touch a shadow of its own brightness, and differ only in its texture.
-        guides = np.array([*guides, np.clip(near[1], -1, 1) / 0.6])
-        return np.stack([near, pool_within(near, self.changed, guides, _FAR_STEPS)], axis=1)
+        guides = np.array([*guides, np.clip(near[0], -1, 1) / 0.6])
+        return near + pool_within(near, self.changed, guides, _FAR_STEPS)
 
     def shadow_odds(self, shade: Shade | None) -> np.ndarray:
         """The log of the odds of a shadow against an object, where the cell has changed."""
         if not self.changed.any():
             return np.zeros_like(self.ratio)
-        odds = np.tensordot(WEIGHTS, self.cues(shade), 2)
+        odds = np.tensordot(np.array([*_WEIGHTS.values()], np.float32), self._cues(shade), 1)
         # However well it keeps its texture, what got brighter is no shadow.
         return np.where(self.ratio > 2 * self.ratio_noise, np.minimum(odds, -2), odds)
 

@@ -27,7 +27,7 @@ from napari_l3.tiling.tiles import compute_regions
 
 _FEWEST_FRAMES = 3
 _TILE, _TILE_OF_MANY_BANDS, _MANY_BANDS = 384, 192, 6
-"""In cells. The frames behind a tile's background then take up to about 200 MB."""
+"""In cells. The frames behind a tile's background then take up to about 270 MB."""
 _CACHE_BYTES = 256 << 20
 """Holds the background of 5 Mpx in three bands. Beyond that, each frame may find it anew."""
 

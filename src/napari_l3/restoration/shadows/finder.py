@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from napari_l3.core.errors import warn
 from napari_l3.core.progress import Progress, silent
 from napari_l3.restoration.shadows.background import (
     Background,
@@ -30,6 +31,8 @@ _CROP, _CROPS_ACROSS = 80, 3
 """The sample of each frame that shows its light, its noise and its shadows, in cells."""
 _FAINTEST = 2e-3
 """Noise counts as at least this share of the mean level, also in data that has none."""
+_FAR_TOO_NOISY = 10
+"""A deviation this many times the estimated one is likely to be in other units."""
 
 
 class Finder:
@@ -60,7 +63,13 @@ class Finder:
         model, scales = noise_between(values / shading, counts[1:])
         if noise is not None:
             unit = float(self.unit)
-            model, scales = NoiseModel(noise.read_sigma / unit, noise.gain / unit), scales * 0 + 1
+            given = NoiseModel(noise.read_sigma / unit, noise.gain / unit)
+            if given.variance(1.0) > max(1, _FAR_TOO_NOISY**2 * model.variance(1.0)):
+                warn(
+                    f"The noise given is above the frames' mean signal of {unit:.3g}, and hides "
+                    "their changes. Give it in the units of the frames, or leave it out."
+                )
+            model, scales = given, np.ones_like(scales)
         whole = cells.series.first.data.dtype.kind != "f"
         floor = _FAINTEST**2 + whole / 12 / float(self.unit) ** 2
         self.noise = Noise(model, scales.astype(np.float32)[:, None, None], floor)
