@@ -17,11 +17,11 @@ def test_patterns_are_designed_saved_and_undone(user, viewer, tmp_path):
     patterns = user.repeat(design)["design"].patterns
 
     sources = np.random.default_rng(0).uniform(10, 90, (3, 24, 30))
-    layer = viewer.add_image(np.tensordot(patterns, sources, 1), name="lit", scale=(1, 2, 2))
+    layer = viewer.add_image(np.tensordot(patterns, sources, 1) + 64, name="lit", scale=(1, 2, 2))
     panel = user.panel("Restore")
     panel.task.value, panel.noise.mode.value, panel.noise.read_sigma.value = "sources", "given", "2"
     user.press(panel, panel.run_button, "no patterns")
-    panel.multiplex.file.value = path
+    panel.multiplex.file.value, panel.multiplex.black_level.value = path, "64"
     user.press(panel, panel.run_button)
     result = plugin.frame_of(viewer.layers["lit sources"])
     np.testing.assert_allclose(result.data, np.moveaxis(sources, 0, -1), atol=1e-4)

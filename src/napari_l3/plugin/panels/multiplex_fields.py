@@ -67,21 +67,27 @@ def draw_patterns(design: Multiplexing, figure: Figure) -> None:
 
 
 class DemultiplexFields:
-    """The Restore panel's widget for demultiplexing, and its work."""
+    """The Restore panel's widgets for demultiplexing, and its work."""
 
     def __init__(self) -> None:
         self.file = FileChoice(
             "Patterns", "a CSV file", "A row a frame, and a column a source.", kinds="*.csv"
         )
+        self.black_level = text(
+            "Black level", "the frames' own, or 0", "If it stays in, the sources share it out."
+        )
+        self.widgets = [self.file, self.black_level]
 
     def demultiplex(self, load: LoadFrames, noise: Any) -> Work:
         if (path := self.file.path) is None:
             raise L3Error("There are no patterns. Choose their file, as Design a sensor saves it.")
+        black_level = number(self.black_level)
 
         def work(script: Script) -> Mosaic | Cube:
             frames = load(script)
             cfa = (frames[0] if isinstance(frames, list) else frames).cfa
             options = {"noise": noise, "as_mosaic": cfa is not None and len(cfa.bands) > 1}
+            options["black_level"] = black_level
             return script.call("result", "l3.spectral.demultiplex", frames, path, **options)
 
         return work

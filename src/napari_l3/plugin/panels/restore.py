@@ -116,7 +116,7 @@ class RestorePanel(Panel):
             self.exposures,
             self.scale,
             *self.pair.common,
-            self.multiplex.file,
+            *self.multiplex.widgets,
         )
         self._rare = self.aberration_method, self.deghost, *self.pair.rare, *self.noise.widgets
         self.arrange(
@@ -282,7 +282,7 @@ class RestorePanel(Panel):
             "denoised": [self.denoiser],
             "HDR": [self.exposures, self.deghost],
             "merged": [self.scale],
-            "sources": [self.multiplex.file],
+            "sources": self.multiplex.widgets,
             **self.pair.needed,
         }[self.task.value]
         noise = () if self.task.value == "fused" else self.noise.needed
