@@ -125,7 +125,7 @@ def rectangles(count=24, seed=1000):
     print(f"\nFound corners are off by {np.mean(misses):.2f} px, at worst {max(misses):.2f}.\n")
 
 
-def pages(count=12, seed=1200):
+def pages(count=12, seed=2400):
     results = defaultdict(list)
     for number in range(seed, seed + count):
         page, cameras, photos = page_case(number)

@@ -20,6 +20,8 @@ _MARGIN = 0.03
 _LEAST_PARALLAX = 2.0
 """In degrees. With less, the depth of the page is mostly noise."""
 _FLAT = np.radians(5)
+_FOLD_WIDTH = 0.02
+"""How far from a fold its rounding may reach, as a share of the page's length."""
 _SIMPLER = 1.1
 """The simpler of two models is kept unless it costs this many times as much."""
 
@@ -149,7 +151,7 @@ def _reknotted(scene: Scene) -> Scene:
 def _with_crease(smooth: Fit, evidence: Evidence) -> Fit:
     """The fit with a fold where the page bends most, as at a book's binding, if it is better."""
     if len(smooth.scene.breaks) > 2:
-        return smooth
+        return min(smooth, adjust(_sharpened(smooth.scene), evidence), key=lambda fit: fit.cost)
     low, high = smooth.scene.breaks
     arcs = np.linspace(low, high, 200)[20:-20]
     curvature = np.abs(np.gradient(smooth.scene.angle_at(arcs), arcs)) * (high - low)
@@ -159,6 +161,16 @@ def _with_crease(smooth: Fit, evidence: Evidence) -> Fit:
     scene = smooth.scene.with_knots(np.array([low, arcs[curvature.argmax()], high]), knots)
     creased = adjust(scene, evidence, 25)
     return creased if _SIMPLER * creased.cost < smooth.cost else smooth
+
+
+def _sharpened(scene: Scene) -> Scene:
+    """With its fold where the two pages would meet, since a spline may have rounded it off."""
+    low, fold, high = scene.breaks
+    arcs = fold + _FOLD_WIDTH * (high - low) * np.array([-1, 1])
+    ends, ways = np.interp(arcs, *scene.profile), np.exp(1j * scene.angle_at(arcs))
+    lengths = np.linalg.lstsq([ways.real, ways.imag], [np.diff(ends).real, np.diff(ends).imag])[0]
+    fold = np.clip(arcs[0] + lengths[0, 0], *arcs)
+    return scene.with_knots(np.array([low, fold, high]), scene.angles.shape[1], skip=arcs)
 
 
 def _require_parallax(scene: Scene) -> None:

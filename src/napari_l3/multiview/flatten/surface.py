@@ -120,9 +120,12 @@ class Scene:
         lengths, vertices = self.profile
         return np.interp(arcs, (lengths[1:] + lengths[:-1]) / 2, np.angle(np.diff(vertices)))
 
-    def with_knots(self, breaks: np.ndarray, knots: int) -> "Scene":
-        """Nearly the same shape, on other pieces."""
-        angles = self.angle_at(breaks[:-1] + _MIDDLES[:, None] * np.diff(breaks))
+    def with_knots(self, breaks: np.ndarray, knots: int, skip: np.ndarray | None = None) -> "Scene":
+        """Nearly the same shape, on other pieces. Two of them run straight on within `skip`."""
+        arcs = breaks[:-1] + _MIDDLES[:, None] * np.diff(breaks)
+        if skip is not None:
+            arcs = arcs.clip([-np.inf, skip[1]], [skip[0], np.inf])
+        angles = self.angle_at(arcs)
         return replace(self, breaks=breaks, angles=np.linalg.lstsq(_basis(knots), angles)[0].T)
 
     def around(self, places: np.ndarray, turn: float) -> "Scene":
