@@ -71,7 +71,8 @@ def _features(small: SmallPhoto) -> tuple[np.ndarray, np.ndarray]:
         grey = ndimage.affine_transform(grey, [shrink, shrink], output_shape=shape, order=1)
     sift = SIFT(upsampling=2 if max(grey.shape) < _FEATURE_SIDE / 2 else 1, c_dog=0.006)
     try:
-        sift.detect_and_extract(grey)
+        with np.errstate(all="ignore"):  # It divides by 0 in flat areas, and drops those points.
+            sift.detect_and_extract(grey)
     except (RuntimeError, IndexError):  # How it says that it found nothing, or the image is tiny.
         return np.zeros((0, 2)), np.zeros((0, 128))
     # Single letters recur all over a page, and whole words hardly do.
