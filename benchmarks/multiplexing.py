@@ -41,7 +41,9 @@ def main():
         sources = np.reshape(level, (-1, 1, 1)) * rng.uniform(0.5, 1.5, (count, 100, 100))
         ambient, repeats = options.get("ambient", 0), options.get("frames", count) // count
         frames = capture(design.patterns, sources, ambient, rng)
-        cube = l3.spectral.demultiplex(frames, design, black_level=BLACK, white_level=WHITE)
+        cube = l3.spectral.demultiplex(
+            frames, design, noise=design.noise, black_level=BLACK, white_level=WHITE
+        )
         errors = cube.data - np.moveaxis(sources, 0, -1)
         alone = np.mean([capture(np.eye(count), sources, ambient, rng) for _ in range(repeats)], 0)
         alone -= capture(np.zeros((1, count)), sources, ambient, rng) if ambient else BLACK

@@ -99,8 +99,8 @@ def check_design_noise(series: Series, noise: NoiseModel) -> None:
     if max(seen, expected) > _MOST_NOISE_RATIO * min(seen, expected):
         warn(
             f"The error bars follow the design's noise of {expected:.3g}, but the frames seem to "
-            f"have {seen:.3g}. If their units or black level differ from the design's, give "
-            "noise=NoiseModel(...) and black_level= as they are stored."
+            f"have {seen:.3g}. Unless fine texture explains that, their units or black level "
+            "differ. Give noise=NoiseModel(...) and black_level= as the frames are stored."
         )
 
 
