@@ -67,8 +67,22 @@ def test_uneven_positions_in_any_unit_and_order():
     found = estimate_depth(np.array(views) * 1e-6, [30, 0, 10])
     assert found.reference == 2
     assert wrong(20 * found.disparity, truths[2]) < 0.02
-    with pytest.raises(l3.L3Error, match="times the parallax"):
-        estimate_depth(views, [30, 0, 18])
+    with pytest.raises(l3.L3Error, match=r"has 2\.[23]\d times the parallax"):
+        estimate_depth(views, [22.5, 0, 12], reference=2)
+
+
+def test_a_vertical_pair_needs_both_coordinates():
+    found = estimate_depth([each.swapaxes(0, 1) for each in (RIGHT, LEFT)], [(40, 0), (0, 0)])
+    assert psnr(found.render((20, 0)).swapaxes(0, 1), MIDDLE) > 30
+    with pytest.raises(l3.L3Error, match=r"such as \(20, 0\)"):
+        found.render(20)
+
+
+def test_a_new_view_prefers_samples_that_are_not_clipped():
+    top = float(np.percentile(RIGHT, 80))
+    views = [l3.Cube(LEFT), l3.Cube(np.minimum(RIGHT, top), white_level=top)]
+    bright = 1.1 * top < MIDDLE
+    assert np.median(np.abs(estimate_depth(views).render(0.5).data / MIDDLE - 1)[bright]) < 0.02
 
 
 def test_frames_keep_their_facts_and_their_gaps():
@@ -125,6 +139,7 @@ def test_a_wrong_direction_is_refused_or_doubted():
         ("left.tif", {}, "list of images"),
         ([LEFT, RIGHT[1:]], {}, "one size"),
         ([LEFT[:9], RIGHT[:9]], {}, "at least 24"),
+        (np.zeros((3, 3, *SHAPE)), {}, "list of rows"),
         ([l3.Mosaic(LEFT[..., 0], "RGGB")] * 2, {}, "l3.reconstruct"),
         ([l3.Cube(LEFT[None])] * 2, {}, "single image"),
         ([LEFT, RIGHT], {"positions": [1, 1]}, "same position"),

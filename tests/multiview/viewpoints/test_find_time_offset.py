@@ -34,6 +34,12 @@ def test_the_offset_is_found_between_frames(offset):
     assert find_time_offset(first, lowered, [0, 1]) == pytest.approx(offset, abs=0.05)
 
 
+def test_a_blank_frame_does_not_set_the_scale():
+    first, second = films(wander, 0.3)
+    second[10] = 0
+    assert find_time_offset(first, 1e-6 * second, [0, 1]) == pytest.approx(0.3, abs=0.05)
+
+
 def test_steady_motion_needs_the_direction_of_the_cameras():
     series = [l3.Mosaic(each) for each in films(lambda t: (0, 1.5 * t - 15, 0), 2.4, (1, 0))]
     assert find_time_offset(*series, [(0, 0), (1, 0)]) == pytest.approx(2.4, abs=0.05)

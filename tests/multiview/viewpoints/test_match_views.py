@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from layered import SHAPE, seen_from
+from scipy import ndimage
 
 import napari_l3 as l3
 from napari_l3.core.errors import L3Warning
@@ -49,3 +50,24 @@ def test_unrelated_views_are_refused():
 def test_a_picture_keeps_its_white():
     pair = [l3.Cube(np.uint8(np.minimum(each, 1) * 200), linear=False) for each in (LEFT, RIGHT)]
     assert [each.white_level for each in match_views(pair)] == [255, 255]
+
+
+def test_clipping_is_found_without_a_white_level():
+    top = np.percentile(RIGHT, 88)
+    matched = match_views([LEFT, np.uint16(np.minimum(RIGHT / top, 1) * 4095)])[1]
+    assert error(matched[top > RIGHT], RIGHT[top > RIGHT]) < 0.01
+
+
+@pytest.mark.parametrize("reference", [0, 1])
+def test_a_softer_view_keeps_its_gain(reference):
+    views = [l3.Cube(LEFT), l3.Cube(ndimage.gaussian_filter(RIGHT, (1.2, 1.2, 0)))]
+    matched = match_views(views, reference=reference)[1 - reference]
+    np.testing.assert_allclose(matched.metadata["l3"]["gain"], 1, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("fact", "bands"), [("wavelengths", [450, 550, 650]), ("band_names", ("B", "G", "R"))]
+)
+def test_views_that_state_other_bands_are_doubted(fact, bands):
+    with pytest.warns(L3Warning, match="other bands"):
+        match_views([l3.Cube(LEFT, **{fact: bands}), l3.Cube(RIGHT, **{fact: bands[::-1]})])

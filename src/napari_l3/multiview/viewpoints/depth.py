@@ -26,6 +26,8 @@ _SOURCES = 4
 """So many of the nearest views make a new one: the corners of a grid's cell."""
 _HIDDEN = 1e-4
 """The weight of a view that does not see a point. It counts only where no view does."""
+_CLIPPED = 0.01
+"""The same for a clipped sample, which is still better than one of another surface."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,8 +121,9 @@ class Depth:
             visible = (look_up(own, shifts) - disparity) * distances[view] < 1
             weight = np.where(visible, 1, _HIDDEN) * (distances.min() / distances[view])
             values = resample(self._values[view], shifts)
-            total += np.nan_to_num(values) * weight[..., None]
-            weights += np.isfinite(values) * weight[..., None]
+            weight = weight[..., None] * np.where(values < self._views.ceiling(view), 1, _CLIPPED)
+            total += np.nan_to_num(values) * weight
+            weights += np.isfinite(values) * weight
         image = np.divide(total, weights, out=np.full_like(total, np.nan), where=weights > 0)
         if not fill:
             image[np.isnan(seen)[..., None] | (weights <= _SOURCES * _HIDDEN)] = np.nan
@@ -191,6 +194,11 @@ class Depth:
             place = np.zeros(0)
         if place.shape not in ((), (2,)) or not np.isfinite(place).all():
             raise L3Error(f"The position is {position!r}. Give one number, or a pair (y, x).")
+        if not place.shape and not np.ptp(self.positions[:, 1]):
+            raise L3Error(
+                "The cameras stand one above the other, and one number is a place to the side. "
+                f"Give the position as y and x, such as ({place:g}, {self.positions[0, 1]:g})."
+            )
         place = place if place.shape else np.array([self.positions[self.reference, 0], place])
         parallax = np.abs(place - self.positions).max(1).min() * np.nanmedian(
             np.abs(self.disparity)

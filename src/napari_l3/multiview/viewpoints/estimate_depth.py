@@ -55,8 +55,8 @@ def estimate_depth(
         The cameras' places in any unit, as x or as (y, x). They rise to the right and downwards.
         By default the cameras stand 1 apart, from left to right and from top to bottom.
     reference : int, optional
-        The view whose depth is wanted, counted row by row. By default the middle one, and of two
-        the first.
+        The view whose depth is wanted, counted row by row. By default the one nearest the middle
+        of the `positions`, and of two the first.
     disparity_range : (float, float), optional
         The lowest and highest disparity to search, in pixels for each unit of `positions`. By
         default it is found from the views, which can miss a very small object far in front.
@@ -195,6 +195,7 @@ def _doubt(confirmed: np.ndarray, filled: np.ndarray) -> None:
         )
     elif np.percentile(confirmed, 99) < 0.5 and np.median(confirmed) < -1:
         warn(
-            "All disparities are negative, as if the views ran from right to left. If they do, "
-            "near and far are swapped: reverse their order, or give positions= that fall."
+            "All disparities are negative, as if the views ran from right to left or upwards. If "
+            "they do, near and far are swapped: reverse their order, or give positions= that fall. "
+            "If the cameras are turned towards each other, near and far are right."
         )

@@ -127,7 +127,11 @@ def _check(given: list[ViewSet]) -> None:
 def _greys(series: ViewSet, progress: Progress) -> np.ndarray:
     count, greys = len(series.frames), []
     factor = shrink_factor(series.frames[0].data.shape, _SIDE)
-    levels = value_levels(series.values(count // 2))
+    for number in np.roll(range(count), -(count // 2)):
+        # A frame that was lost does not show the scale of the values.
+        if np.ptp(np.nan_to_num(usual := series.values(number))):
+            break
+    levels = value_levels(usual)
     for number in range(count):
         greys.append(compressed(shrink(series.values(number), factor), levels).mean(axis=-1))
         progress((number + 1) / count)

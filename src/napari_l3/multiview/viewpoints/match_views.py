@@ -8,7 +8,7 @@ from napari_l3.core.arguments import checked
 from napari_l3.core.errors import L3Error, warn
 from napari_l3.core.progress import Progress, as_progress, silent
 from napari_l3.multiview.viewpoints.corners import FEWEST_MATCHES, grey_of, match_corners
-from napari_l3.multiview.viewpoints.photometry import Response, fit_response
+from napari_l3.multiview.viewpoints.photometry import Response, equal_blurs, fit_response
 from napari_l3.multiview.viewpoints.view_set import (
     View,
     Views,
@@ -36,7 +36,8 @@ def match_views(
 
     Each view gets a gain and an offset for each band, and one smooth vignetting field. They are
     fitted where the views show the same points, so no target and no rectification are needed.
-    The reference keeps its own vignetting. Clipped and missing samples are left out of the fit.
+    The reference keeps its own vignetting. Clipped and missing samples are left out of the fit,
+    and a view that is a little softer than another is allowed for.
 
     Parameters
     ----------
@@ -78,14 +79,18 @@ def match_views(
     bands, results = values[0].shape[-1], []
 
     def unclipped(number: int) -> np.ndarray:
-        return np.where(values[number] < given.ceiling(number), values[number], np.nan)
+        # Where no white level is stated, such as 12 bits in 16, a band clips at its highest value.
+        view = values[number]
+        ceiling = np.fmin(np.fmax.reduce(view, axis=(0, 1)), given.ceiling(number))
+        return np.where(view < ceiling, view, np.nan)
 
     for number, view in enumerate(values):
         response = Response(np.ones(bands), np.zeros(bands), np.zeros(0))
         if number != reference:
             shared = require_matches(found[number], number, reference)
             pair = unclipped(reference), unclipped(number), points[shared], found[number, shared]
-            response = _without_gaps(fit_response(*pair, vignetting), number)
+            blurs = equal_blurs(greys[reference], greys[number], *pair[2:])
+            response = _without_gaps(fit_response(*pair, vignetting, blurs), number)
         step = {"step": "match_views", "reference": reference, "gain": response.gain.tolist()}
         step |= {"offset": response.offset.tolist(), "vignetting": response.field.tolist()}
         if white := given.frames[number].ceiling:

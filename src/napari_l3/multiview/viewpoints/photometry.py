@@ -6,12 +6,15 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import Delaunay
 
+from napari_l3.multiview.viewpoints.corners import patches_at
 from napari_l3.multiview.viewpoints.robust import fit_robustly, spread_of, trust_in
 
 _SAMPLES = 3000
 """In the mesh. The chapter finds that 1000 to 2000 good ones suffice."""
 _BLUR = 1.5
 """In pixels. It hides noise, and the small errors of the mesh."""
+_DEFOCUS = np.sqrt([0, 0.4, 0.8, 1.3, 2, 2.8, 4, 6])
+"""In pixels: by how much one view may be softer than another."""
 _FLAT_TRIANGLE = 0.03
 """A triangle whose corners' shifts differ by more, for its size, spans two depths."""
 _MODELS = 0, 3, 8, 11
@@ -42,14 +45,19 @@ class Response:
 
 
 def fit_response(
-    reference: np.ndarray, view: np.ndarray, points: np.ndarray, found: np.ndarray, vignetting: bool
+    reference: np.ndarray,
+    view: np.ndarray,
+    points: np.ndarray,
+    found: np.ndarray,
+    vignetting: bool,
+    blurs: tuple[float, float] = (_BLUR, _BLUR),
 ) -> Response:
     """From two images ``(y, x, band)``, NaN where unusable, and their matched points.
 
     A band that has nothing in common with the reference's gets a gain of NaN.
     """
     here, there = _shared_places(points, found, view.shape)
-    known, seen = _sample(reference, here), _sample(view, there)
+    known, seen = _sample(reference, here, blurs[0]), _sample(view, there, blurs[1])
     terms, field = _terms(there, view.shape), np.zeros(0)
     gain, offset = _fit_lines(known, seen)
     for _ in range(3 * vignetting):
@@ -64,6 +72,25 @@ def fit_response(
         field = _fit_field(terms[lit], total[lit], expected[lit], there[lit])
         gain, offset = _fit_lines(known * np.exp(terms[:, : len(field)] @ field)[:, None], seen)
     return Response(gain, offset, field)
+
+
+def equal_blurs(
+    reference: np.ndarray, view: np.ndarray, points: np.ndarray, found: np.ndarray
+) -> tuple[float, float]:
+    """The blurs that make two grey images equally sharp about their matched points.
+
+    A softer view has less contrast, which would pass for a lower gain and an offset.
+    """
+    blurs = np.hypot(_BLUR, _DEFOCUS).tolist()
+    # Interpolation blurs too, so both images are read equally far from their pixels.
+    half = (found - points - np.rint(found - points)) / 2
+    ones, twos = (
+        [patches_at(_blurred(image, blur), places - half) for blur in blurs]
+        for image, places in ((reference, points), (view, found))
+    )
+    pairs = [(n, 0) for n in range(len(blurs))] + [(0, n) for n in range(1, len(blurs))]
+    one, two = max(pairs, key=lambda n: np.median((ones[n[0]] * twos[n[1]]).sum(axis=(1, 2))))
+    return blurs[one], blurs[two]
 
 
 def _shared_places(
@@ -84,10 +111,12 @@ def _shared_places(
     return here, here + np.concatenate([shifts[near], moved[flat]])
 
 
-def _sample(image: np.ndarray, places: np.ndarray) -> np.ndarray:
-    blurred = (
-        ndimage.gaussian_filter(each, _BLUR, truncate=2) for each in np.moveaxis(image, -1, 0)
-    )
+def _blurred(plane: np.ndarray, blur: float) -> np.ndarray:
+    return ndimage.gaussian_filter(plane, blur, truncate=2)
+
+
+def _sample(image: np.ndarray, places: np.ndarray, blur: float) -> np.ndarray:
+    blurred = (_blurred(each, blur) for each in np.moveaxis(image, -1, 0))
     return np.stack(
         [ndimage.map_coordinates(each, places.T, float, 1, cval=np.nan) for each in blurred], -1
     )

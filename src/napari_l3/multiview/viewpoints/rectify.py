@@ -146,7 +146,14 @@ def _fit_slip(
     if len(travel) < 12:
         return None
     parallax = expected - terms[:, :3] @ np.linalg.lstsq(terms[:, :3], expected)[0]
-    excess = fit_robustly(np.c_[terms[:, :3], parallax], travel - expected)[-1]
+    both = np.c_[terms[:, :3], parallax]
+    # From a wrong start the fit settles on one flat surface, where any proportion will do.
+    fits = []
+    for start in 0, np.linalg.lstsq(both, travel - expected)[0][-1]:
+        rest = travel - (1 + start) * expected
+        fit = fit_robustly(both, rest)
+        fits.append((np.sum(np.abs(rest - both @ fit) < _WORST), start + fit[-1]))
+    excess = max(fits, key=lambda each: each[0])[1]
     if abs(excess) > 0.05 and np.percentile(np.abs(excess * parallax), 90) > _WORST:
         raise L3Error(
             f"The view {number} has {1 + excess:.2f} times the parallax that its position implies. "

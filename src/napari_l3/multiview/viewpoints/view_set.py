@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_l3.core.arrays import Array, as_image
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.core.numbers import check_number
 from napari_l3.restoration.neighborhoods import sliceable
 from napari_l3.sensor.frames import CLIP_MARGIN, Cube, Frame, Mosaic
@@ -47,11 +47,15 @@ class ViewSet:
                     f"The {noun} {number} is {frame!r} and the {noun} 0 is {first!r}. "
                     f"Give {noun}s of one size, with the same bands."
                 )
-        if min(shape := first.data.shape[:2]) < _SMALLEST or math.prod(shape) > _MOST_PIXELS:
+        height, width = first.data.shape[:2]
+        found = f"The {len(frames)} {noun}s have {height} x {width} pixels each."
+        if min(height, width) < _SMALLEST:
             raise L3Error(
-                f"Each {noun} has {shape[0]} x {shape[1]} pixels. Give at least {_SMALLEST} along "
-                f"each side, and crop or shrink them to {_MOST_PIXELS // 10**6} megapixels or less."
+                f"{found} Give at least {_SMALLEST} along each side. If the axes were misread, "
+                "give a list of images, or for a grid a list of rows."
             )
+        if height * width > _MOST_PIXELS:
+            raise L3Error(f"{found} Crop or shrink them to {_MOST_PIXELS // 10**6} megapixels.")
         return cls(frames, grid, not any(isinstance(each, Frame) for each in items))
 
     def values(self, number: int) -> np.ndarray:
@@ -67,6 +71,11 @@ class ViewSet:
             raise L3Error(
                 f"The views hold {count / 2**28:.1f} GiB as float32, and the limit is "
                 f"{MOST_VALUES / 2**28:g} GiB. Crop or shrink them, or give fewer views or bands."
+            )
+        if odd := [n for n, each in enumerate(self.frames) if _bands_differ(self.frames[0], each)]:
+            warn(
+                f"The views {odd} state other bands than the view 0, or another order, but bands "
+                "are matched and mixed by number. Give every view the same bands in one order."
             )
         return [self.values(number) for number in range(len(self.frames))]
 
@@ -119,6 +128,16 @@ def choose_reference(reference: int | None, positions: np.ndarray) -> int:
         return int(np.argmax(away <= away.min() + 1e-6 * away.max()))
     check_number("reference", reference, 0, len(positions) - 1, whole=True)
     return int(reference)
+
+
+def _bands_differ(one: Frame, two: Frame) -> bool:
+    if not (isinstance(one, Cube) and isinstance(two, Cube)):
+        return False
+    if one.wavelengths is not None and two.wavelengths is not None:
+        # Two cameras of one model differ by a few nanometres.
+        return not np.allclose(one.wavelengths, two.wavelengths, rtol=0.02)
+    names = [list(each.band_names or ()) for each in (one, two)]
+    return names[0] != names[1] and sorted(names[0]) == sorted(names[1])
 
 
 def _separate(views: Views, noun: str) -> tuple[list[Any], tuple[int, ...]]:

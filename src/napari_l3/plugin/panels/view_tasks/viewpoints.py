@@ -166,8 +166,8 @@ class TimeOffset(Task):
         )
         self.direction = choice(
             "Cameras",
-            {"Side by side": [0, 1], "One above the other": [[0, 0], [1, 0]]},
-            "Something must move across the line between them.",
+            {"Not stated": None, "Side by side": [0, 1], "One above the other": [[0, 0], [1, 0]]},
+            "Something must move across the line between them. By default they are side by side.",
         )
         self.fields = self.second, self.direction
 
