@@ -91,6 +91,7 @@ PHRASES = {
     ", or leave the errors out: cube.with_data(cube.data) has none": "",
     "read it with lazy=True and slice": "read it lazily and slice",
     "give rectify=False": "untick 'Check and rectify' under Advanced",
+    "Give positions= to confirm": "Set 'Cameras' to confirm",
     "Give positions= if they do not.": "Set 'Cameras' if they do not.",
     "Give unit=.": "Convert them to nm.",
     ", or give unit=.": ", and give them in nm.",
