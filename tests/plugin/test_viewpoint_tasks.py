@@ -22,3 +22,14 @@ def test_selected_views_are_matched_and_give_depth(viewer, user):
     np.testing.assert_array_equal(user.repeat(panel)["new_view"].data, made)
     panel.task.value = viewpoints.TimeOffset.name
     user.press(panel, panel.run_button, "needs two series")
+
+
+def test_results_of_pictures_are_shown_as_bright_as_they_are(viewer, user):
+    stack = np.uint16(np.array(seen_from([(0, 0), (0, 1)])[0]) * 3000)
+    viewer.add_image(stack, rgb=True, name="pair", contrast_limits=(0, 2500))
+    panel = user.panel("Views")
+    panel.task.value = viewpoints.MatchBrightness.name
+    user.press(panel, panel.run_button)
+    made = viewer.layers["pair matched"]
+    np.testing.assert_allclose(np.asarray(made.data)[0], stack[0])
+    assert list(made.contrast_limits) == [0, 2500]

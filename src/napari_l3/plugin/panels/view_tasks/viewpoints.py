@@ -9,7 +9,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image
 
 from napari_l3.core.errors import L3Error
-from napari_l3.core.progress import stage
+from napari_l3.core.progress import Progress, stage
 from napari_l3.plugin.layer_frames import frame_axes, layer_placement
 from napari_l3.plugin.layer_sources import has_source, is_view
 from napari_l3.plugin.layers import LayerData, mosaic_layer, prefetched
@@ -55,6 +55,15 @@ class _Views:
     def placement(self) -> Placement:
         whole = layer_placement(self.image)
         return select_axes(whole, range(len(whole["scale"]))[-2:])
+
+    def results(
+        self, frame: Mosaic | Cube, role: str, placement: Placement, progress: Progress
+    ) -> dict[str, LayerData]:
+        layers = frame_results(frame, role, placement, progress)
+        if self.image.rgb and layers[role][1].get("rgb"):
+            # A picture of 12 bits in 16 would look black at the limits of its type.
+            layers[role][1]["contrast_limits"] = self.image.contrast_limits
+        return layers
 
     def load(self, script: Script) -> Any:
         if len(self.layers) == 1:
@@ -113,7 +122,7 @@ class FindDepth(Task):
             doubts = np.where(depth.filled, 2, depth.occlusion).astype(np.uint8)
             layers["occlusion"] = doubts, placement | {"visible": False}, "labels"
             for role, frame in made.items():
-                layers |= frame_results(frame, role, placement, stage(whole, 0.9, 1))
+                layers |= views.results(frame, role, placement, stage(whole, 0.9, 1))
             return Outcome(
                 layers,
                 f"{str(depth).strip('<>')}. Nearer is larger. In the occlusion layer, 1 is hidden "
@@ -150,7 +159,7 @@ class MatchBrightness(Task):
             data = np.reshape([view.data for view in each], (*grid, *reference.data.shape))
             white = min(filter(None, (view.white_level for view in each)), default=None)
             stack = replace(reference, data=data, white_level=white)
-            layers = frame_results(stack, "matched", placement, stage(whole, 0.8, 1))
+            layers = views.results(stack, "matched", placement, stage(whole, 0.8, 1))
             return Outcome(layers, "Its slider goes through the views.")
 
         return work
