@@ -80,6 +80,33 @@ def test_parallax_is_removed_and_occlusion_is_marked(baselines, most_costs, monk
     assert result.metadata["l3"]["aligned"]["parallax"][0] == pytest.approx(24, abs=3)
 
 
+@pytest.mark.parametrize("unrelated", [False, True])
+def test_a_small_thing_with_little_parallax(unrelated):
+    shape = 72, 340
+    y, x = np.indices(shape)
+    cover = np.hypot(y - 36, x - 120) < 18
+    far, near = texture(1, shape, 2), texture(2, shape, 2)
+    layers = [Layer(far, np.ones(shape)), Layer(near, cover * 1.0, 4)]
+    cube = capture(layers, [Lens(), Lens((0, 1), (2, -3))]).cube
+    if unrelated:
+        with pytest.warns(L3Warning, match="found for band 2"):
+            result = align_bands(np.dstack([cube, texture(7, shape)[..., 0]]), reference=0)
+    else:
+        result = align_bands(cube)
+    assert result.metadata["l3"]["aligned"]["parallax"][0] == pytest.approx(4, abs=1)
+    assert np.mean(np.abs(result.data[cover, 1] / near[cover, 1] - 1) > 0.06) < 0.15
+
+
+def test_a_fit_that_lines_nothing_up_is_dropped(monkeypatch):
+    monkeypatch.setattr(register, "_LEAST_SHARE", 0)  # As lucky as some photographs are.
+    monkeypatch.setattr(register, "_FEWEST_MATCHES", 1)
+    cube = np.dstack([texture(seed, (72, 340))[..., 0] for seed in (1, 2)]).astype(np.float32)
+    with pytest.warns(L3Warning, match="found for band 1"):
+        result = align_bands(cube)
+    assert_array_equal(result.data, cube)
+    assert result.metadata["l3"]["aligned"] == {"reference": 0, "parallax": [0], "unmatched": [[1]]}
+
+
 def test_a_wobble_that_no_rig_explains():
     scene = texture(3, (420, 64), 2)
     y, x = np.indices(scene.shape[:2])

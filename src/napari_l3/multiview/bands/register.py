@@ -1,6 +1,6 @@
 """From the bands of one capture to where each lens sees each pixel of the reference."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,6 +25,8 @@ _FEWEST_OFF_SURFACE = 4
 """So many points must need a depth of their own for a scene to count as having parallax."""
 _MOST_VIEWS = 4
 """Besides the reference, in the search for depth. Its time grows with the number of pairs."""
+_CHANCE = 0.15
+"""A fit that lines up less of a band's detail was luck: a free depth suits many false matches."""
 _STILL = 0.08
 """In pixels. A smaller shift is within the error of matching, and not worth a resampling."""
 
@@ -101,9 +103,14 @@ def register(
     others = [band for band in range(len(planes)) if band != reference]
     found = stacked([tracks[band] for band in others])
     rig, depths = _fit_rig(plane.shape, grid, found)
+    support = _support(found, rig.at(points, depths))
+    if support.any() and not support.all():
+        # An unrelated band's false matches pass for parallax, and drown that of the others.
+        found = replace(found, valid=found.valid & (support > 0))
+        rig, depths = _fit_rig(plane.shape, grid, found)
     predicted = rig.at(points, depths)
-    support = (agrees(found, predicted) & (found.errors < 4)).sum(0)
-    matched = support >= np.maximum(_FEWEST_MATCHES, _LEAST_SHARE * (found.errors < 4).sum(0))
+    support = _support(found, predicted)
+    matched = support > 0
     ranked = [index for index in np.argsort(-support, kind="stable") if matched[index]]
     still = [index for index in ranked if _is_still(found[:, index], predicted[:, index])]
     moved = [others[index] for index in ranked if index not in still]
@@ -150,6 +157,13 @@ def _fit_rig(
     return rig, depths
 
 
+def _support(found: Found, predicted: np.ndarray) -> np.ndarray:
+    """How many of each band's matches fit the rig, or 0 where chance could give as many."""
+    usable = found.errors < 4
+    fitting = (agrees(found, predicted) & usable).sum(0)
+    return fitting * (fitting >= np.maximum(_FEWEST_MATCHES, _LEAST_SHARE * usable.sum(0)))
+
+
 def _corroborated(depths: np.ndarray) -> np.ndarray:
     """NaN in place of each depth on a grid that none of its neighbours is near."""
     around = sliding_window_view(np.pad(depths, 1, constant_values=np.nan), (3, 3))
@@ -180,7 +194,10 @@ def _add_residuals(
     bands: list[int],
     progress: Progress,
 ) -> None:
-    """Match each of `bands` once more, now aligned, against all those before it."""
+    """Match each of `bands` once more, now aligned, against all those before it.
+
+    One that lines up with none of them becomes unmatched.
+    """
 
     def aligned(band: int) -> tuple[np.ndarray, np.ndarray]:
         shifts, hidden = result.matched_view(band)
@@ -192,16 +209,29 @@ def _add_residuals(
     for done, band in enumerate(bands[1:], 1):
         plane, visible = aligned(band)
         own = details_of(plane, visible)
-        residual = smooth_field(find_patches(total / done, own, points, 0 * points, 5), grid)
+        earlier = [bands[0], *result.confirmed]
+        found = find_patches(total / len(earlier), own, points, 0 * points, 5)
+        residual = smooth_field(found, grid)
         if band not in result.moved and _size(residual) > 3 * _STILL:
             result.moved.append(band)
         if band in result.moved and residual.any():
             result.residuals[band] = residual
             plane, visible = aligned(band)
             own = details_of(plane, visible)
-        result.confirmed[band] = _share_in_line(fixed, plane, visible & seen[bands[0]])
-        total += own
+        share = _share_in_line(fixed, plane, visible & seen[bands[0]])
+        others = (
+            _share_in_line(other, plane, visible & shown)
+            for other, shown in map(aligned, earlier[1:])
+        )
+        if band in result.moved and share < _CHANCE and all(each < _CHANCE for each in others):
+            result.moved.remove(band)
+            result.unmatched = sorted([*result.unmatched, band])
+        else:
+            result.confirmed[band] = share
+            total += own
         progress(done / (len(bands) - 1))
+    if not result.moved:
+        result.depth = None
 
 
 def _share_in_line(fixed: np.ndarray, moved: np.ndarray, visible: np.ndarray) -> float:

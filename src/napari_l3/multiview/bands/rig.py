@@ -84,7 +84,7 @@ def fit_parallax(surface: Rig, points: np.ndarray, found: Found) -> tuple[Rig, n
         design, sure = _design(shape, points, depths), errors < 2
         terms = [_fit_band(design[sure], found[sure, b], [0, 1, 2, _LENS]) for b in chosen]
         rig, used = Rig(shape, np.stack(terms)), chosen
-    rig.terms[:, _LENS:] /= max(np.hypot(*rig.terms[:, _LENS].T).max(), 1e-6)
+    rig = _with_unit_baseline(rig)
     depths, errors = point_depths(rig, points, found, 0.5)
     sure = (errors < 2) & agrees(found, rig.at(points, depths)).any(1)
     return _levelled(rig, points, np.where(sure, depths, np.nan))
@@ -194,7 +194,15 @@ def _adjusted(rig: Rig, points: np.ndarray, found: Found) -> Rig:
         matrix = block_diag(*blocks) - coupling.T @ (coupling / firmness[:, None])
         pull = np.concatenate(pulls) - coupling.T @ ((along * left).sum((1, 2)) / firmness)
         rig = Rig(rig.shape, rig.terms + np.linalg.solve(matrix, pull).reshape(rig.terms.shape))
-    return rig
+    # No match fixes the baselines' scale, so the prior shrinks it, the more so the flatter a scene.
+    return _with_unit_baseline(rig)
+
+
+def _with_unit_baseline(rig: Rig) -> Rig:
+    """Scaled so that depths, and their errors, are in pixels along the longest baseline."""
+    terms = rig.terms.copy()
+    terms[:, _LENS:] /= max(np.hypot(*terms[:, _LENS].T).max(), 1e-6)
+    return Rig(rig.shape, terms)
 
 
 def _levelled(rig: Rig, points: np.ndarray, depths: np.ndarray) -> tuple[Rig, np.ndarray]:
