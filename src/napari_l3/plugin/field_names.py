@@ -103,6 +103,7 @@ PHRASES = {
     "give center for a cropped image": "use an uncropped image",
     "without refine": "without 'Snap corners to edges'",
     "first, as with l3.reconstruct(frame, cfa).": "in the Apply panel first.",
+    "first, as with l3.reconstruct(frame).": "in the Apply panel first.",
 }
 """Cures that a window offers in another way, or not at all."""
 

@@ -14,7 +14,7 @@ from napari_l3.processing.regions.measurement import Measurement
 from napari_l3.processing.regions.table import RegionTable
 from napari_l3.sensor.cfa import CFA
 from napari_l3.sensor.frames import Cube, Mosaic
-from napari_l3.sensor.mosaic_record import MosaicRecord, find_mosaic_record
+from napari_l3.sensor.mosaic_record import MosaicRecord, find_mosaic_record, was_flattened
 from napari_l3.sensor.noise_model import NoiseModel, check_noise
 from napari_l3.sensor.pending_corrections import has_pending_corrections, listed_corrections
 from napari_l3.sensor.unsampled_bands import warn_of_unsampled_bands
@@ -124,6 +124,12 @@ def _record(
     """How the frame's values were sampled; None where every one was measured."""
     if isinstance(frame, Mosaic):
         return MosaicRecord(frame.require_cfa(), noise=noise)
+    if was_flattened(frame.metadata):
+        warn(
+            "The image was flattened, so neighbouring pixels share samples and the standard errors "
+            "may be too small. The means hold; take their errors from the photo."
+        )
+        return None
     record = find_mosaic_record(frame.metadata)
     if cfa is not None:
         record = (record or MosaicRecord(CFA.parse(cfa)))._replace(cfa=CFA.parse(cfa), shape=None)

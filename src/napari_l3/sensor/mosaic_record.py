@@ -74,6 +74,14 @@ def find_mosaic_record(metadata: dict[str, Any]) -> MosaicRecord | None:
     return record
 
 
+def was_flattened(metadata: dict[str, Any]) -> bool:
+    """Whether any step has warped a cube, so that its pixels are no longer its samples."""
+    step = metadata.get("l3")
+    while isinstance(step, dict) and "flatten" not in step:
+        step = step.get("earlier")
+    return isinstance(step, dict)
+
+
 def without_sample_noise(metadata: dict[str, Any]) -> dict[str, Any]:
     """A copy of `metadata` for other values, of which the recorded noise no longer holds."""
     step = metadata.get("l3")

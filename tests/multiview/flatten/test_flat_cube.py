@@ -39,6 +39,22 @@ def test_values_and_band_facts_stay_and_places_go(tmp_path):
     np.testing.assert_allclose(kept["l3"]["flatten"]["corners"], BOX)
 
 
+@pytest.mark.parametrize(
+    "note", [{"drone": [{"scale": 1}]}, {"reference_files": {"flat": "flat.tif"}}]
+)
+def test_corrections_for_the_sensors_pixels_warn_and_go(note):
+    cube = l3.Cube(values(40, 50, 1), metadata=note | {"sensor_offset": [0, 2]})
+    with pytest.warns(L3Warning, match="not been applied"):
+        assert set(flatten(cube).metadata) == {"l3"}
+
+
+def test_measuring_a_flat_result_warns_of_its_errors():
+    flat = l3.reconstruct(flatten(raw := values(40, 50, 2)))
+    with pytest.warns(L3Warning, match="share samples"):
+        table = l3.measure(flat, np.ones((20, 40), int))
+    np.testing.assert_allclose(table.mean[0], raw[10:30, 5:45].mean(axis=(0, 1)), rtol=1e-4)
+
+
 def test_every_band_and_image_gets_one_linear_warp():
     plane, gains = values(40, 56), np.arange(1.0, 15).reshape(2, 1, 1, 7)
     one = flatten(plane, SLANT).data

@@ -6,10 +6,12 @@ import pytest
 import napari_l3 as l3
 from napari_l3.core.errors import L3Warning
 from napari_l3.multiview import flatten_rectangle
+from napari_l3.sensor.mosaic_record import MosaicRecord
 from napari_l3.sensor.orientation import upright
 
 pytestmark = pytest.mark.filterwarnings("error::napari_l3.core.errors.L3Warning")
 SHAPE = 240, 320
+WIDER_MOSAIC = MosaicRecord(l3.CFA.parse("RGGB"), (240, 400)).as_json()
 
 
 @pytest.fixture(scope="module")
@@ -92,10 +94,34 @@ def test_the_result_is_upright(page, oblique, orientation):
     )
 
 
-def test_oblong_pixels_become_square():
-    wide = l3.Cube(np.ones((130, 130, 1)), pixel_aspect=1.5)
+@pytest.mark.parametrize(
+    "notes", [{"sensor_offset": [0, 200]}, {"l3": {"cfa": "RGGB", "mosaic": WIDER_MOSAIC}}]
+)
+def test_a_known_crop_warns_without_its_center(oblique, notes):
+    crop = replace(oblique[1], metadata=notes)
+    with pytest.warns(L3Warning, match="is a crop"):
+        flatten_rectangle(crop, width=30)
+    flatten_rectangle(crop, center=(119.5, 159.5), width=30)
+
+
+def test_corners_that_look_like_x_and_y_warn():
+    corners = np.array([(5, 5), (5, 65), (35, 65), (35, 5)])
+    with pytest.warns(L3Warning, match=r"not \(x, y\)"):
+        flatten_rectangle(np.ones((40, 70, 1)), corners[:, ::-1], aspect=0.5)
+
+
+def test_an_edge_between_opposite_signs_is_found():
+    signed = np.pad(np.ones((40, 60, 1)), ((15, 25), (20, 10), (0, 0)), constant_values=-1)
+    assert made(flatten_rectangle(signed))["aspect"] == pytest.approx(1.5, rel=0.005)
+
+
+@pytest.mark.parametrize("fact", [{"pixel_aspect": 1.5}, {"pixel_size": (2, 3)}])
+def test_oblong_pixels_become_square(fact):
+    ramp = np.indices((130, 130, 1))[1] + 1.0
+    wide = l3.Cube(ramp, standard_error=ramp, **fact)
     flat = flatten_rectangle(wide, [(5, 5), (5, 125), (125, 125), (125, 5)], focal_length=200)
     assert (flat.data.shape, flat.pixel_aspect) == ((120, 180, 1), 1)
+    np.testing.assert_allclose(flat.standard_error, flat.data)
 
 
 def test_a_bent_side_warns(studio, page, oblique):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from skimage.feature import peak_local_max
 
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.multiview.flatten.photo import Photo, as_numbers
 
 SEARCH_SIDE = 320
@@ -59,6 +59,12 @@ def given_corners(photo: Photo, corners: ArrayLike) -> np.ndarray:
         )
     if (pixels.max(axis=0) < 0).any() or (pixels.min(axis=0) > photo.source.plane).any():
         raise L3Error("The corners lie outside the image. Give them as (y, x), in pixels.")
+    plane = photo.source.plane
+    if (pixels > plane).any() and (pixels[:, ::-1] <= plane).all():
+        warn(
+            "A corner lies outside the image, and none would with its two numbers swapped. "
+            "Check that the corners are (y, x), and not (x, y)."
+        )
     return points
 
 
@@ -117,7 +123,7 @@ def _edges(small: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     known = ~np.isnan(small).all(axis=-1)
     values = np.nan_to_num(small)
     # The root evens out shot noise, and the median wipes out lines of print but keeps a step.
-    values = np.sqrt(np.abs(values) / (np.percentile(np.abs(values), 99) or 1))
+    values = np.sign(values) * np.sqrt(np.abs(values) / (np.percentile(np.abs(values), 99) or 1))
     values = ndimage.median_filter(values, 5, axes=(0, 1))
     down, right = (
         ndimage.gaussian_filter(values, 1, order=order, axes=(0, 1)) for order in ((1, 0), (0, 1))

@@ -8,14 +8,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_l3 import __version__
+from napari_l3.calibration.leveller import REFERENCES
 from napari_l3.core.arrays import Array
-from napari_l3.core.errors import L3Error
+from napari_l3.core.errors import L3Error, warn
 from napari_l3.core.progress import Progress
+from napari_l3.io.camera_facts import REFERENCE_FILES, REFERENCE_HINTS
+from napari_l3.io.readers.drone import DRONE
+from napari_l3.io.readers.imec import SENSOR_OFFSET
+from napari_l3.io.sensor_calibration import BINNING, WINDOW
 from napari_l3.multiview.flatten.photo import Photo, stored_values
 from napari_l3.restoration.aberration.warp import KERNEL_REACH, sample_at
 from napari_l3.restoration.neighborhoods import fill_holes
-from napari_l3.sensor.frames import CLIP_MARGIN, Cube
+from napari_l3.sensor.frames import CLIP_MARGIN, Cube, cube_from
 from napari_l3.sensor.mosaic_record import without_sample_noise
+from napari_l3.sensor.pending_corrections import CORRECTIONS
 from napari_l3.tiling.computed import Computed, Index, Region
 from napari_l3.tiling.operation import regions
 from napari_l3.tiling.regions import fit_chunk
@@ -29,7 +35,11 @@ _MOST_GROWTH = 4
 """The default result has at most this many times the pixels of its photo."""
 _ALIASING = 1.2
 """A step of up to this many pixels skips no sample. Longer ones are split and averaged."""
-_PLACE_NOTES = "geotiff", "envi"
+_PLACE_NOTES = (
+    *("geotiff", "envi", SENSOR_OFFSET, BINNING, WINDOW),
+    *(DRONE, CORRECTIONS, REFERENCE_FILES),
+)
+"""Metadata that says where pixels lie, or how to correct each in its place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +140,12 @@ def flat_cube(
 ) -> Cube:
     """`sheet` as a cube. `size` is its height and width in mm, and `step` goes in its history."""
     cube, plane = photo.cube, sheet.shape(photo, width)
+    _warn_if_uncorrected(cube.metadata)
     data = _computed(Flattened(photo, sheet, plane), cube.data, progress)
     errors = cube.standard_error
     if errors is not None:
         # Neighbours' errors may be correlated, so none is taken to average out.
-        flat_errors = Flattened(replace(photo, cube=Cube(errors, **_pose(cube))), sheet, plane)
+        flat_errors = Flattened(replace(photo, cube=cube_from(cube, errors)), sheet, plane)
         errors = abs(_computed(flat_errors, errors, lambda _: progress(1)))
     metadata = without_sample_noise(cube.metadata)
     made = {"software": f"napari-l3 {__version__}", "flatten": step | {"aspect": sheet.aspect}}
@@ -158,8 +169,14 @@ def flat_cube(
     )
 
 
-def _pose(cube: Cube) -> dict[str, Any]:
-    return {"orientation": cube.orientation, "pixel_aspect": cube.pixel_aspect}
+def _warn_if_uncorrected(notes: dict[str, Any]) -> None:
+    named = notes.get(REFERENCE_FILES, {}).keys() & REFERENCE_HINTS
+    tagged = any("scale" in band for band in notes.get(DRONE, ()))
+    if REFERENCES not in notes and (named or tagged):
+        warn(
+            f"The image's {'references' if named else 'camera tags'} have not been applied, and "
+            "they do not fit the flat result. Reconstruct it first, as with l3.reconstruct(frame)."
+        )
 
 
 def _computed(image: Computed, source: Array, progress: Progress) -> Array:

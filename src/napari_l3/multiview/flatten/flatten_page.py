@@ -86,6 +86,11 @@ def flatten_page(
     progress, known = as_progress(progress), Known.of(aspect, size)
     photo, other = Photo.of(first), Photo.of(second)
     check_options(focal_length, width, photo.diagonal)
+    if photo.is_cropped or other.is_cropped:
+        warn(
+            "A view is a crop, so the lens's axis may not be in its middle, and the page's shape "
+            "may be wrong. Give the whole photos."
+        )
     factor = math.ceil(max(*photo.source.plane, *other.source.plane) / _MEASURED_SIDE)
     fit, evidence = fit_page(
         [SmallPhoto(photo, factor), SmallPhoto(other, factor)],

@@ -109,6 +109,11 @@ def flatten_rectangle(
     seen = estimate_aspect(points, error, photo.diagonal, focal_length)
     if known.aspect is None:
         _warn_of_doubt(seen, focal_length)
+        if center is None and photo.is_cropped:
+            warn(
+                "The image is a crop, so the lens's axis may not be in its middle, and the aspect "
+                "may be wrong. Give the aspect or size, or give center for a cropped image."
+            )
     known = known.as_it_lies(seen.value, seen.least, seen.most, side_ratio(points))
     step = {"corners": photo.pixels(points).tolist(), "focal_length": seen.focal_length}
     step["aspect_range"] = None if known.aspect else [seen.least, seen.most]

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from napari_l3.calibration.suggest_cfa import suggest_cfa
 from napari_l3.core.arrays import Array, as_image
 from napari_l3.core.errors import L3Error, warn
+from napari_l3.io.readers.imec import SENSOR_OFFSET
 from napari_l3.restoration.neighborhoods import sliceable
 from napari_l3.sensor.frames import Cube, Mosaic
+from napari_l3.sensor.mosaic_record import find_mosaic_record
 from napari_l3.sensor.orientation import upright_matrix
 from napari_l3.sensor.true_values import has_marker, marker_as_nan
 from napari_l3.tiling.computed import Computed
@@ -23,6 +25,8 @@ Image: TypeAlias = Cube | Mosaic | Array
 _GUIDE_BANDS = 3
 """Enough to tell a page from a background that is as bright but of another colour."""
 _SMALLEST_SIDE = 8
+_SLIGHT = 0.02
+"""A rim of up to this share, as a calibration cuts off, leaves the middle nearly in place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,18 @@ class Photo:
 
     @property
     def _to_upright(self) -> np.ndarray:
-        return upright_matrix(self.cube.orientation) * [1, self.cube.pixel_aspect]
+        height, width = self.cube.pixel_size or (1, self.cube.pixel_aspect)
+        return upright_matrix(self.cube.orientation) * [1, width / height]
+
+    @property
+    def is_cropped(self) -> bool:
+        """Whether the facts say that this is only a part of the camera's frame. Most cannot."""
+        notes, plane = self.cube.metadata, self.source.plane
+        record = find_mosaic_record(notes)
+        # A resized frame keeps its proportions, and a turned one swaps them.
+        whole = record.shape if record and record.shape else plane
+        reshaped = abs(max(plane) / min(plane) * min(whole) / max(whole) - 1) > _SLIGHT
+        return reshaped or max(notes.get(SENSOR_OFFSET) or [0]) > _SLIGHT * self.diagonal
 
     def points(self, pixels: np.ndarray) -> np.ndarray:
         return (pixels - self.center) @ self._to_upright.T

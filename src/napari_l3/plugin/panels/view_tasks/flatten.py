@@ -8,6 +8,7 @@ from napari.layers import Points, Shapes
 
 from napari_l3.core.errors import L3Error
 from napari_l3.core.progress import stage
+from napari_l3.io.readers.drone import DRONE
 from napari_l3.plugin.layer_frames import frame_of
 from napari_l3.plugin.layer_sources import implied_band_axis
 from napari_l3.plugin.marks import marked_vertices
@@ -105,9 +106,10 @@ class FlattenPage(_Flatten):
 
 
 def _bands(script: Script, name: str, layer: Any) -> Cube | Mosaic:
-    """A raw mosaic is reconstructed first, and a monochrome frame is taken as it is."""
+    """A raw mosaic or a drone's counts are reconstructed first. Others are taken as they are."""
     if isinstance(frame_of(layer, band_axis=implied_band_axis(layer)), Cube):
-        return script.call(name, "plugin.bands_of", layer)
+        cube = script.call(name, "plugin.bands_of", layer)
+        return script.call(name, "l3.reconstruct", cube) if DRONE in cube.metadata else cube
     frame = script.frame(name, layer)
     return frame if frame.cfa is None else script.call(name, "l3.reconstruct", frame)
 
