@@ -65,8 +65,9 @@ def marked_crops(
         starts = row * size[0], column * size[1]
         # The last tile of a row or column moves back to fit, and its overlap is not marked twice.
         y, x = (min(starts[a], (shape[a - 2] - size[a]) // period[a] * period[a]) for a in (0, 1))
-        places.append((tuple(index), (slice(y, y + size[0]), slice(x, x + size[1]))))
-        masks.append(part := whole[(*index, *places[-1][1])].copy())
+        region = slice(y, y + size[0]), slice(x, x + size[1])
+        places.append((tuple(index), region))
+        masks.append(part := whole[tuple(index)][region].copy())
         part[: starts[0] - y] = part[:, : starts[1] - x] = False
     return _read(data, places, cube), np.stack(masks)
 

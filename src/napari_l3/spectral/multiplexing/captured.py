@@ -100,7 +100,7 @@ def check_design_noise(series: Series, noise: NoiseModel) -> None:
         warn(
             f"The error bars follow the design's noise of {expected:.3g}, but the frames seem to "
             f"have {seen:.3g}. Unless fine texture explains that, their units or black level "
-            "differ. Give noise=NoiseModel(...) and black_level= as the frames are stored."
+            "differ. Give noise=NoiseModel(...). It and black_level= must suit the stored values."
         )
 
 
