@@ -50,7 +50,7 @@ class Recipe:
 
 RECIPES = {
     "snapshot-fast": Recipe(None, 16, 4, 24, crops=5, steps=21_500),
-    "snapshot-best": Recipe(None, 32, 6, 32, crops=4, steps=18_000),
+    "snapshot-best": Recipe(None, 32, 10, 32, crops=4, steps=18_000),
     "bayer-best": Recipe("bayer", 32, 6, 32, crops=8, steps=20_000),
     "xtrans-best": Recipe("xtrans", 48, 6, 40, crops=8, steps=24_000),
     "quad-bayer": Recipe("quad-bayer", 32, 6, 32, crops=8, steps=4500, start="bayer-best"),

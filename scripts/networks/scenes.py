@@ -85,11 +85,15 @@ class Scenes:
             scene = scene * share + (1 - share) * self._material(bands) * tint * self.uniform(
                 0.1, 1
             )
-        sigma = self.uniform(0.3, 1.2)
+        sigma = self.uniform(0.2, 0.7 if self.chance(0.85) else 1.3)
         sharp = blurred(scene, sigma)
-        if self.chance(0.6):
+        if self.chance(0.9):
             defocus = np.minimum(((place - self.uniform(0.3, 0.8)) / 0.7) ** 2, 1)
-            sharp += (blurred(scene, sigma + self.uniform(0, 1.3)) - sharp) * defocus
+            sharp += (blurred(scene, sigma + self.uniform(0.3, 2)) - sharp) * defocus
+        if self.chance(0.6):  # Light spreads inside a material, most in the bands that it passes.
+            spread = blurred(sharp, self.uniform(1, 4))
+            passed = spread / spread.max(axis=-1, keepdims=True)
+            sharp += (spread - sharp) * passed * self.uniform(0, 0.6)
         return sharp * np.exp(self._curves(1, bands, 0.13) * self.uniform(0, 0.4))
 
     def infrared(self):
