@@ -13,6 +13,7 @@ from napari_l3.pipeline.kernels.vector import (
     load,
     load_one,
     load_two,
+    prefetch,
     splat,
     store,
 )
@@ -117,6 +118,7 @@ def filter_blocks(
                 row, column = place >> 16, place & 0xFFFF
                 sources[member] = corner + (row * samples.shape[1] + column) * block
                 targets[member] = (row * columns + column) * width
+                prefetch(out, targets[member])  # A class's blocks lie scattered.
             start = min(start + GROUP, stop)
             if paired[key]:
                 _filter_pairs(samples, sources, offsets, weights, key * taps * LANES, out, targets)
@@ -183,6 +185,7 @@ def unpack_blocks(
             v *= fma(at_least(v, 0), load(expansion, expansion.shape[1] + x), load(expansion, x))
             if length >= LANES:
                 store(out, y * (out.strides[0] // 4) + x, v)
+                prefetch(out, (y + 1) * (out.strides[0] // 4) + x)
             else:
                 store(line, 0, v)
                 for k in range(length):
