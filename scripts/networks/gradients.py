@@ -8,7 +8,7 @@ import torch
 from torch.autograd import Function
 
 from napari_l3.pipeline.kernels.compiler import kernel
-from napari_l3.pipeline.kernels.planes import CONTRAST_KNEE, apply_gains
+from napari_l3.pipeline.kernels.planes import CONTRAST_KNEE, apply_gains, gate_view
 from napari_l3.pipeline.kernels.vector import (
     LANES,
     aligned_empty,
@@ -106,7 +106,9 @@ class GateView(Function):
     @staticmethod
     def forward(ctx, features, context, rows):
         ctx.features, ctx.context = array(features), context
-        seen, ctx.sizes = engine.gate_view(ctx.features, context, rows)
+        length = features.shape[1]
+        seen, ctx.sizes = aligned_empty((rows, length)), aligned_empty((1, length))
+        gate_view(ctx.features, 0, context, 0, length, seen, ctx.sizes)
         ctx.mark_non_differentiable(sizes := torch.from_numpy(ctx.sizes))
         return torch.from_numpy(seen), sizes
 

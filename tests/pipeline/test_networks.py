@@ -11,7 +11,15 @@ from hypothesis import strategies as st
 from scenes import spectral
 
 import napari_l3 as l3
-from napari_l3.pipeline.network.engine import plane_length, product, product_back, square_taps
+from napari_l3.pipeline.network.engine import (
+    Engine,
+    plane_length,
+    product,
+    product_back,
+    square_taps,
+    squash,
+)
+from napari_l3.pipeline.network.weights import block_shapes
 from napari_l3.pipeline.pipeline import bind, model_of
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import pad_image
@@ -158,6 +166,24 @@ def test_the_kernel_is_a_convolution_and_has_a_transpose(channels, outputs, bias
     on_out[:, :100] = on_out[:, 250:] = 0
     back = product_back(matrix, on_out, channels, taps)
     assert np.vdot(back, planes) == pytest.approx(np.vdot(on_out, result - bias), abs=0.02)
+
+
+@given(st.integers(8, 450), st.tuples(st.integers(1, 5), st.integers(1, 5)), st.integers(0, 4))
+def test_a_block_that_pairs_its_rows_gives_what_its_layers_give(width, steps, rim_rows):
+    rng, taps = np.random.default_rng(width), square_taps(width, steps)
+    weights = {
+        name: np.float32(rng.normal(size=shape) / shape[1] ** 0.5)
+        for name, shape in block_shapes("b", 16, 8, 3).items()
+    }
+    length, engine = plane_length(50 * width + 300), Engine(weights)
+    features, context = np.float32(rng.normal(size=(16, length))), rng.random((3, length), "f4")
+    responses = product(weights["b/responses"], features, taps)
+    gains = squash(engine.gate("b", responses, context)[0])
+    expected = features + weights["b/mix"] @ (responses * gains)
+    start = rim_rows * width + taps.max()
+    inside = slice(start, length - start - 2 * taps.max() - 64)
+    result = engine.block("b", features, context, taps, rim_rows * width)
+    np.testing.assert_allclose(result[:, inside], expected[:, inside], atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["GRBG", "xtrans@1,2"])

@@ -93,7 +93,7 @@ def multiply_planes(
     for i in range(0, count, _STEP):
         for group in range(groups):
             # The planes are more streams than a processor's own prefetcher follows.
-            if source.shape[1] > SEGMENT:
+            if source.shape[1] > 2 * SEGMENT:
                 for k in range(
                     group * share, min((group + 1) * share, depth - 1), 1 + (depth > 100)
                 ):
@@ -130,6 +130,23 @@ def multiply_planes(
                 _store_strip(out, at + 5 * stride, y5, rectify)
                 _store_strip(out, at + 6 * stride, y6, rectify)
                 _store_strip(out, at + 7 * stride, y7, rectify)
+
+
+@kernel
+def filter_plane(
+    source: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    start: int,
+    stop: int,
+    out: np.ndarray,
+) -> None:
+    """`multiply_planes` for one row of `weights`, which would leave most of a group idle."""
+    for i in range(start, stop, _STEP):
+        sums = _thrice(splat(0))
+        for k in range(len(offsets)):
+            sums = _add_product(_load_strip(source, i + offsets[k]), load_one(weights, k), sums)
+        _store_strip(out, i, sums, np.bool_(False))
 
 
 @kernel
@@ -178,39 +195,6 @@ def apply_gains(responses: np.ndarray, gains: np.ndarray, out: np.ndarray) -> No
     for i in range(0, responses.size, LANES):
         gain = load(gains, i)
         store(out, i, load(responses, i) * gain / sqrt(fma(gain, gain, 1)))
-
-
-@kernel
-def run_block(
-    features: np.ndarray,
-    context: np.ndarray,
-    start: int,
-    stop: int,
-    offsets: np.ndarray,
-    layers: tuple,
-    work: tuple,
-    out: np.ndarray,
-) -> None:
-    """``out = features + mix(gains * responses)``, for the pixels from `start` to `stop`.
-
-    `layers` are the panels of the responses, the gate's two layers and the mix. `work` has one
-    `SEGMENT` each of responses, what the gate sees, its hidden layer, gains and sizes.
-    """
-    responses, seen, hidden, gains, sizes = work
-    rows, (channels, stride) = np.arange(len(seen) + len(hidden)) * SEGMENT, features.shape
-    yes, no, first = np.bool_(True), np.bool_(False), np.intp(0)
-    for at in range(start, stop, SEGMENT):
-        count = min(SEGMENT, stop - at)
-        multiply_planes(features, at, offsets, layers[0], no, count, responses, first)
-        gate_view(responses, first, context, at, count, seen, sizes)
-        multiply_planes(seen, first, rows, layers[1], yes, count, hidden, first)
-        multiply_planes(hidden, first, rows, layers[2], no, count, gains, first)
-        apply_gains(responses, gains, gains)
-        multiply_planes(gains, first, rows, layers[3], no, count, responses, first)
-        for channel in range(channels):
-            for i in range(0, count, LANES):
-                place = channel * stride + at + i
-                store(out, place, load(features, place) + load(responses, channel * SEGMENT + i))
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The network of one CFA as a `Model`."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -23,7 +24,8 @@ class CellModel(NetworkModel):
 
     @property
     def lattice(self) -> tuple[int, int]:
-        return self.network.geometry.lattice
+        down, across = self.network.geometry.lattice
+        return math.lcm(down, 2 * self.network.block), across
 
     def to_pixels(self, planes: np.ndarray, crop: Crop, cfa: CFA, out: np.ndarray) -> None:
         side = self.network.block

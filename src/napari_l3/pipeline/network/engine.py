@@ -11,14 +11,16 @@ import numpy as np
 
 from napari_l3.core.arrays import round_up
 from napari_l3.pipeline.kernels import planes as kernels
+from napari_l3.pipeline.kernels.gated import PAIR_WEIGHTS, run_block, run_gate
 from napari_l3.pipeline.kernels.planes import SEGMENT, STRIP
 from napari_l3.pipeline.kernels.spread import spread_planes, spread_planes_back
-from napari_l3.pipeline.kernels.vector import GROUP, aligned_empty, aligned_zeros
+from napari_l3.pipeline.kernels.vector import GROUP, LANES, aligned_empty, aligned_zeros
 
 Planes: TypeAlias = Any
 """Planes in an engine's own type. They take ``+``, ``-``, ``*``, slices and ``sum(0)``."""
 
 HERE = np.zeros(1, np.int64)
+_FEW_ROWS = 2
 
 
 class Corners(NamedTuple):
@@ -58,6 +60,11 @@ def product(
     """
     planes = np.ascontiguousarray(planes, np.float32)
     offsets, (start, stop) = flat_offsets(planes, taps), inner_span(planes.shape[1], taps)
+    if len(matrix) <= _FEW_ROWS and matrix.shape[1] == len(offsets) and not rectify:
+        out = _empty_but_for_ends(len(matrix), planes.shape[1], start, stop)
+        for weights, plane in zip(np.ascontiguousarray(matrix, np.float32), out, strict=True):
+            kernels.filter_plane(planes, offsets, weights, start, stop, plane)
+        return out
     panels = _panels(matrix, len(offsets))
     out = _empty_but_for_ends(len(panels) * GROUP, planes.shape[1], start, stop)
     kernels.multiply_planes(planes, start, offsets, panels, rectify, stop - start, out, start)
@@ -122,29 +129,36 @@ class Engine:
 
     def gate(self, name: str, features: Planes, context: np.ndarray) -> tuple[Planes, np.ndarray]:
         """What the gate `name` makes of `features`, and their RMS."""
-        first, second = self.weights[f"{name}/gate_in"], self.weights[f"{name}/gate_out"]
-        seen, sizes = gate_view(self.plain(features), context, first.shape[1] - 1)
-        return product(second, product(first, seen, rectify=True)), sizes
+        layers, work = self._gate_parts(name)
+        out = aligned_empty((len(self.weights[f"{name}/gate_out"]) + 1, features.shape[1]))
+        run_gate(np.ascontiguousarray(self.plain(features)), context, layers, work, out)
+        return out[:-1], out[-1:]
 
     def block(
         self, name: str, features: Planes, context: np.ndarray, taps: np.ndarray, rim: int
     ) -> Planes:
-        """`features` plus a mix of their gated responses, but for `rim` pixels at each end."""
-        matrices = [
-            self.weights[f"{name}/{each}"] for each in ("responses", "gate_in", "gate_out", "mix")
-        ]
-        channels, hidden = len(features), len(matrices[1])
-        depths = channels * len(taps), channels + len(context), hidden, channels
-        layers = tuple(map(_panels, matrices, depths))
-        work = tuple(
-            aligned_zeros((rows, SEGMENT)) for rows in (channels, depths[1], hidden, channels, 1)
+        """`features` plus a mix of their gated responses, but for `rim` pixels at each end.
+
+        `taps` are `square_taps`. Rows are taken in pairs, counted from the plane's first, so up to
+        two more rows of taps and a strip are lost at the plane's end.
+        """
+        (channels, length), down, across = features.shape, int(taps[7]), int(taps[5])
+        pairs = np.arange(down + across, length - 3 * down - across - STRIP - LANES, 2 * down)
+        pairs = pairs[(pairs + down > rim) & (pairs + down < length - rim)]
+        rows = self.weights[f"{name}/responses"].reshape(channels, channels, 3, 3)
+        matrices = (PAIR_WEIGHTS @ rows).transpose(2, 0, 1, 3).reshape(4, channels, -1)
+        gate_layers, gate_work = self._gate_parts(name)
+        layers = (
+            np.stack([_panels(each, 3 * channels) for each in matrices]),
+            gate_layers,
+            _panels(self.weights[f"{name}/mix"], channels),
         )
-        start, stop = inner_span(features.shape[1], taps, rim)
-        out = _empty_but_for_ends(channels, features.shape[1], start, stop)
-        features = np.ascontiguousarray(features)
-        kernels.run_block(
-            features, context, start, stop, flat_offsets(features, taps), layers, work, out
-        )
+        combined = aligned_zeros((4 * channels, SEGMENT + round_up(2 * across, LANES)))
+        offsets = flat_offsets(combined[:channels], taps[3:6] + across)
+        work = combined, offsets, aligned_zeros((4 * channels, SEGMENT)), gate_work
+        start, stop = (pairs[0], pairs[-1] + 2 * down) if len(pairs) else (0, 0)
+        out = _empty_but_for_ends(channels, length, start, stop)
+        run_block(np.ascontiguousarray(features), context, pairs, (down, across), layers, work, out)
         return out
 
     def blocks(
@@ -157,19 +171,18 @@ class Engine:
             rim += int(own.max())
         return features
 
+    def _gate_parts(self, name: str) -> tuple[tuple, tuple]:
+        """The layers and the work of `run_gate`."""
+        first, second = self.weights[f"{name}/gate_in"], self.weights[f"{name}/gate_out"]
+        hidden, seen = len(first), first.shape[1] - 1
+        counts = seen, hidden, round_up(len(second), GROUP), 1
+        work = (aligned_zeros((count, SEGMENT)) for count in counts)
+        rows = np.arange(max(counts)) * SEGMENT
+        return (_panels(first, seen), _panels(second, hidden)), (*work, rows)
+
 
 def count_blocks(weights: Mapping[str, Any]) -> int:
     return sum(name.startswith("block") and name.endswith("/mix") for name in weights)
-
-
-def gate_view(
-    features: np.ndarray, context: np.ndarray, rows: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The `rows` planes that a gate sees, and the features' RMS."""
-    length = features.shape[1]
-    seen, sizes = aligned_empty((rows, length)), aligned_empty((1, length))
-    kernels.gate_view(np.ascontiguousarray(features), 0, context, 0, length, seen, sizes)
-    return seen, sizes
 
 
 def squash(gains: Planes) -> Planes:

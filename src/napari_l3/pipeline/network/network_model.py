@@ -68,7 +68,7 @@ class NetworkModel(Model):
     @property
     @abstractmethod
     def lattice(self) -> tuple[int, int]:
-        """Windows must start, and end, on multiples of this."""
+        """Windows must start, and end, on multiples of this, so that blocks pair the same rows."""
 
     @abstractmethod
     def to_pixels(self, planes: np.ndarray, crop: Crop, cfa: CFA, out: np.ndarray) -> None:

@@ -42,7 +42,7 @@ class SnapshotModel(NetworkModel):
 
     @property
     def lattice(self) -> tuple[int, int]:
-        return 1, 1
+        return 2 * self.cfa.period[0], 1
 
     def to_pixels(self, planes: np.ndarray, crop: Crop, cfa: CFA, out: np.ndarray) -> None:
         width = crop.samples.width

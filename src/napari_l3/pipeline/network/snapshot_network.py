@@ -104,7 +104,7 @@ class SnapshotNetwork:
 
         taps = square_taps(width, self.period), square_taps(width)
         features = engine.product(engine.weights["first"], engine.join(inputs), taps[1])
-        features = engine.blocks(features, context, taps, down * width)
+        features = engine.blocks(features, context, taps, (3 * down - 1) * width)
         bands = self._bands(engine, samples, features, context, ratio, evened, over_bands(smooth))
         return SnapshotResult(bands, features, context, ratio, own)
 
