@@ -18,6 +18,10 @@ class CellModel(NetworkModel):
     tile: ClassVar[tuple[int, int]] = 336, 768
     """Blocks take less memory than pixels, so more of them can share a halo."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "weights", self.network.tied(self.weights))
+
     @cached_property
     def network(self) -> CellNetwork:
         return CellNetwork(self.cfa)

@@ -4,6 +4,7 @@ One linear filter for each phase gives a first image, and features that are blin
 The blocks work on those features, and their result is added to that image.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -69,6 +70,19 @@ class CellNetwork:
             "last": (phases, outputs, channels),
             "bars/last": (phases, outputs, _BARS_CHANNELS + 1),
         } | gate_shapes("bars", channels, BARS_HIDDEN, self.context_rows, _BARS_CHANNELS)
+
+    def tied(self, weights: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """`weights`, made equal for the phases that see the same bands, as X-Trans has in pairs.
+
+        A crop does not tell which of them it starts on, so its values must not depend on that.
+        """
+        bands = self.geometry.tap_bands.reshape(len(self.measured), -1)
+        alike, tied = (bands[:, None] == bands).all(axis=-1), dict(weights)
+        for name in "first", "last":
+            tied[name] = np.float32([weights[name][each].mean(0, float) for each in alike])
+        # These outputs are squared, so two of them may differ in sign and have no useful mean.
+        tied["bars/last"] = weights["bars/last"][alike.argmax(axis=1)]
+        return tied
 
     def reach(self, blocks: int) -> int:
         """How far a pixel's value and its error look."""
