@@ -55,8 +55,9 @@ def case(name):
 @given(tile=st.tuples(st.integers(23, 80), st.integers(31, 110)))
 def test_tiled_equals_untiled(name, tile):
     pipeline, frame = case(name)
-    holed = frame.data.copy()
-    holed[40:43, 50:52] = np.nan
+    # Only some tiles hold the hole, and float32 could not hold these values.
+    holed = frame.data.astype(float) + 0.1
+    holed[70:73, 90:92] = np.nan
     bound = bind(pipeline, replace(frame, data=holed))
     for operation in bound.values(), bound.variances(), bound.model.classes(bound.conditions):
         whole = map_tiles(operation, holed)
@@ -122,6 +123,17 @@ def test_another_phase_gives_the_same_values(name):
     )
 
 
+@pytest.mark.parametrize("name", ["xtrans@1,2 best", "rgb-ir-4x4"])
+def test_a_crop_that_has_the_frames_own_pattern_gives_the_same_values(name):
+    pipeline, frame = case(name)
+    half = frame.cfa.period[0] // 2
+    crop = replace(frame, data=frame.data[half:, half:])
+    for method in pipeline.apply, pipeline.standard_error:
+        np.testing.assert_allclose(
+            method(crop)[40 - half :, 40 - half :], method(frame)[40:, 40:], atol=0.5
+        )
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_a_saved_pipeline_gives_the_same_bytes(name, tmp_path):
     pipeline, frame = case(name)
@@ -139,6 +151,21 @@ def test_a_large_hole_stays_a_hole_and_spoils_nothing_around_it(name):
     bands = pipeline.apply(replace(frame, data=holed))
     assert np.isnan(bands[50, 60]).all()
     assert np.sqrt(np.square(bands - pipeline.apply(frame))[np.isfinite(holed)].mean()) < 40
+
+
+@pytest.mark.parametrize("name", ["4x4", "GRBG", "GRBG best", "3x3 learned"])
+def test_the_error_bar_of_a_dead_pixel_holds_the_sample_that_it_lost(name):
+    pipeline, frame = case(name)
+    dead = np.zeros(frame.data.shape, bool)
+    dead[4::9, 5::11] = True
+    holed, exact = (
+        replace(frame, data=np.where(dead, np.nan, frame.data)),
+        pipeline.with_noise(None),
+    )
+    errors = (frame.cfa.sample(exact.apply(holed)) - (frame.data - 100))[dead]
+    bars = frame.cfa.sample(exact.standard_error(holed))[dead]
+    assert np.mean(np.abs(errors) < 1.96 * bars) > 0.85
+    assert bars.std() < 3 * errors.std()
 
 
 @pytest.mark.parametrize("name", ["4x4", "GRBG best"])

@@ -15,6 +15,7 @@ from napari_l3.pipeline.bank.runner import Runner
 from napari_l3.pipeline.classifiers.registry import CLASSIFIERS
 from napari_l3.pipeline.geometry import Geometry
 from napari_l3.pipeline.kernels.mix_bands import mix_bands
+from napari_l3.pipeline.missing import with_doubt_of_missing
 from napari_l3.pipeline.model import Conditions, LinearFilter, Model
 from napari_l3.pipeline.tile import Scale
 from napari_l3.pipeline.tone import Tone
@@ -29,7 +30,7 @@ class BankModel(Model):
     """Samples go through `tone` and `bank`, and then through `blends` or `basis`.
 
     `basis` is ``(output, the bank's output)``. It expands a few coefficients into many bands.
-    `widens` says whether error bars grow where the bands disagree.
+    `widens` says whether error bars grow where the bands disagree, and around missing samples.
     """
 
     kind: ClassVar[str] = "bank"
@@ -77,9 +78,13 @@ class BankModel(Model):
         runner = self._runner(conditions)
         function = partial(runner.error_variance, conditions.noise_left)
         operation = runner.operation(function, self.bank.outputs)
-        if self.basis is None:
-            return widened(operation, self.values(conditions)) if self.widens else operation
-        return operation.then(partial(mix_bands, matrix=self.basis**2), self.outputs)
+        if self.basis is not None:
+            return operation.then(partial(mix_bands, matrix=self.basis**2), self.outputs)
+        if self.widens:
+            operation = widened(operation, self.values(conditions))
+            if self.sensor_bands and conditions.may_be_missing:
+                operation = with_doubt_of_missing(operation, conditions.cfa)
+        return operation
 
     def filter(self, conditions: Conditions, window: np.ndarray, y: int, x: int) -> LinearFilter:
         weights, constant, label = self._runner(conditions).first_filter(window, y, x)

@@ -13,7 +13,7 @@ from napari_l3.core.arrays import round_up
 from napari_l3.core.errors import L3Error
 from napari_l3.pipeline.kernels.planes import STRIP
 from napari_l3.pipeline.kernels.vector import aligned_zeros
-from napari_l3.pipeline.missing import fill_missing
+from napari_l3.pipeline.missing import fill_missing, with_doubt_of_missing
 from napari_l3.pipeline.model import Conditions, LinearFilter, Model
 from napari_l3.pipeline.network.engine import Engine, count_blocks, plane_length
 from napari_l3.pipeline.network.samples import Samples
@@ -96,7 +96,8 @@ class NetworkModel(Model):
         )
 
     def variances(self, conditions: Conditions) -> LocalOperation:
-        return self._operation(partial(self._bands, True), conditions, self.outputs, takes_out=True)
+        own = self._operation(partial(self._bands, True), conditions, self.outputs, takes_out=True)
+        return with_doubt_of_missing(own, conditions.cfa) if conditions.may_be_missing else own
 
     def classes(self, conditions: Conditions) -> LocalOperation:
         return self._operation(self._classes, conditions, None, dtype=np.uint16)
