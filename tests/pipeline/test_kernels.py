@@ -1,5 +1,9 @@
 """The compiled kernels against plain NumPy."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -86,3 +90,10 @@ def test_samples_reach_the_filters_scale_and_come_back(rng):
 def test_mixing(outputs, rng):
     cube, matrix = rng.random((5, 7, 4)), rng.random((outputs, 4))
     np.testing.assert_allclose(mix_bands(cube, matrix), cube @ matrix.T, rtol=1e-5)
+
+
+def test_kernels_for_a_generic_processor_do_not_depend_on_this_one():
+    """Machines that share such a cache must lay the weights out as its kernels read them."""
+    script = "from napari_l3.pipeline.kernels.vector import ROOMY; assert not ROOMY"
+    held = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    subprocess.run([sys.executable, "-c", script], env=held, check=True)

@@ -14,15 +14,21 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 """The float32 values in an AVX-512 register. Narrower processors split each vector."""
-ROOMY = "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten())
-"""Whether a vector is one register. Elsewhere kernels keep half as many sums, or they spill."""
+ROOMY = "+avx512f" in (
+    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
+"""Whether a vector is one register. Elsewhere kernels keep half as many sums, or they spill.
+
+It follows the features under which numba caches, since unlike machines may share that cache.
+"""
 GROUP = 8 if ROOMY else 4
 """Rows that share each load of weights. Their sums are independent, which hides latency."""
 _FLOAT = ir.FloatType()
