@@ -25,6 +25,7 @@ from napari_l3.pipeline.network import engine
 from napari_l3.pipeline.network.engine import HERE, Engine
 
 RUN = 60 * LANES
+_ACTIVITY_STEP = 97
 
 
 def array(tensor):
@@ -32,6 +33,12 @@ def array(tensor):
 
 
 class TorchEngine(Engine):
+    """`active` gets, for each gate, the share of pixels at which each hidden unit is above 0."""
+
+    def __init__(self, weights):
+        super().__init__(weights)
+        self.active = {}
+
     def plain(self, planes):
         return array(planes)
 
@@ -53,7 +60,9 @@ class TorchEngine(Engine):
     def gate(self, name, features, context):
         first, second = self.weights[f"{name}/gate_in"], self.weights[f"{name}/gate_out"]
         seen, sizes = GateView.apply(features, context, first.shape[1] - 1)
-        return self.product(second, Product.apply(first, seen, HERE, True)), sizes.numpy()
+        hidden = Product.apply(first, seen, HERE, True)
+        self.active[name] = (array(hidden)[:, ::_ACTIVITY_STEP] > 0).mean(axis=1)
+        return self.product(second, hidden), sizes.numpy()
 
     def block(self, name, features, context, taps, rim):
         responses = self.product(self.weights[f"{name}/responses"], features, taps)

@@ -35,7 +35,7 @@ class Scenes:
     """Each method draws one scene of `side` x `side` pixels."""
 
     def __init__(self, folder, side, rng):
-        self.side, self.rng, self.uniform = side, rng, rng.uniform
+        self.side, self.rng = side, rng
         self.photos = read_photos(folder)[0]
         self.cells = []
         for path in sorted(Path(folder).glob("fluorescence/*.tif")):
@@ -46,6 +46,9 @@ class Scenes:
 
     def chance(self, share):
         return self.rng.random() < share
+
+    def uniform(self, low, high, shape=None):
+        return self.rng.uniform(low, high, shape)
 
     def log_uniform(self, low, high):
         return float(np.exp(self.uniform(np.log(low), np.log(high))))

@@ -25,6 +25,9 @@ RARE_WEIGHT = 35
 """How much more a one-band object's pixels count for the error bars."""
 LARGEST_GRADIENT = 2
 """Over the usual size. A rare crop gives far more, which would steer many steps or overflow."""
+LEAST_ACTIVE, ACTIVITY_MEMORY, REVIVING = 0.05, 0.95, 4
+"""A gate's unit that is never above 0 gets no gradient, and late blocks lose all their units so.
+One that has lately been active at less than this share of pixels has its bias raised."""
 
 
 class Student:
@@ -55,21 +58,23 @@ class Student:
             Optimizer([self.arrays[name].mT for name in group], []) for group in self.groups
         ]
         self.gradient_sizes = [deque(maxlen=100) for _ in self.groups]
+        self.active = np.full((blocks, hidden), 0.5)
 
     def start_from(self, arrays):
         """Take over the parameters that fit, and of a gate for other bands the shared part.
 
-        Further blocks start by adding nothing, so a deeper network starts as good as the given.
+        A deeper network takes its middle blocks twice, at half their strength. Blocks that start
+        by adding nothing would first add only noise, and so learn to shut their gates.
         """
         for name, own in self.arrays.items():
             if (given := arrays.get(name)) is not None and given.shape == own.shape:
                 own[...] = given
             elif name in BLOCK_PARTS and given.shape[1] == own.shape[1]:
-                blocks, shared = min(len(own), len(given)), min(own.shape[-1], given.shape[-1]) - 1
-                own[:blocks, :, :shared] = given[:blocks, :, :shared]
-                own[:blocks, :, -1] = given[:blocks, :, -1]
+                order = _block_order(len(given), len(own))
+                shared = min(own.shape[-1], given.shape[-1]) - 1
+                own[..., :shared], own[..., -1] = given[order, :, :shared], given[order, :, -1]
                 if name == "mix":
-                    own[blocks:] = 0
+                    own /= np.bincount(order)[order, None, None]
 
     def start_from_weights(self, weights):
         """The inverse of `weights`, for a shipped network."""
@@ -121,9 +126,15 @@ class Student:
         for number, own in enumerate((rate, bars_rate)):
             if own and total.isfinite():
                 self._descend(number, RATE * own)
+        self._keep_gates_alive(engine.active, RATE * rate)
         for tensor in self.tensors.values():
             tensor.grad = None
         return loss.item()
+
+    def _keep_gates_alive(self, active, rate):
+        now = np.array([active[f"block{number}"] for number in range(len(self.active))])
+        self.active += (1 - ACTIVITY_MEMORY) * (now - self.active)
+        self.arrays["gate_in"][..., -1] += REVIVING * rate * (self.active < LEAST_ACTIVE)
 
     def _descend(self, number, rate):
         """Step one group of parameters, unless its gradient is not finite."""
@@ -137,6 +148,13 @@ class Student:
         for name in group:
             self.arrays[name] *= 1 - rate * DECAY
         self.optimizers[number].step([each * shrink for each in gradients], rate)
+
+
+def _block_order(given, wanted):
+    """Which given block each block starts from. Adding an even number keeps each one's taps."""
+    more = max(wanted - given, 0)
+    middle = (given + more) // 2
+    return np.r_[:middle, middle - more : given][:wanted]
 
 
 def _is_for_bars(name):

@@ -40,7 +40,9 @@ class Optimizer:
 def _orthogonalised(matrix: np.ndarray) -> np.ndarray:
     if matrix.shape[-2] > matrix.shape[-1]:
         return _orthogonalised(matrix.mT).mT
-    matrix = matrix / (np.linalg.norm(matrix, axis=(-2, -1), keepdims=True) + 1e-20)
+    # The momentum of an idle layer decays until its squares vanish in float32.
+    size = np.sqrt(np.square(matrix, dtype=float).sum(axis=(-2, -1), keepdims=True))
+    matrix = matrix / (size + 1e-20).astype(matrix.dtype)
     a, b, c = _NEWTON_SCHULZ
     for _ in range(5):
         gram = matrix @ matrix.mT
