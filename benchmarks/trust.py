@@ -15,11 +15,28 @@ from scipy import ndimage
 import napari_l3 as l3
 
 SIDE = 240
+
+
+class Encoded:
+    """`best` on the root of a frame, as a camera with a gamma curve would store it."""
+
+    def __init__(self, raw, cfa):
+        options = {"noise": None, "quality": "best", "linear": False}
+        self.pipeline = l3.choose_pipeline(np.sqrt(raw.clip(0)), cfa, **options)
+
+    def apply(self, raw):
+        return self.pipeline.apply(np.sqrt(raw.clip(0))) ** 2
+
+    def standard_error(self, raw):
+        return 2 * np.sqrt(self.apply(raw)) * self.pipeline.standard_error(np.sqrt(raw.clip(0)))
+
+
 METHODS = {
     "fast": lambda raw, cfa: l3.choose_pipeline(raw, cfa, noise=None),
     "best": lambda raw, cfa: l3.choose_pipeline(raw, cfa, noise=None, quality="best"),
     "fast, auto": lambda raw, cfa: l3.choose_pipeline(raw, cfa),
     "best, auto": lambda raw, cfa: l3.choose_pipeline(raw, cfa, quality="best"),
+    "best, encoded": Encoded,
     "learned": lambda raw, cfa: l3.train_from_mosaic(raw, cfa, noise=None),
     "no mixing": lambda raw, cfa: l3.choose_pipeline(raw, cfa, noise=None, mixing="none"),
 }

@@ -31,7 +31,7 @@ WARM_UP, DECAYING, WITH_BARS = 60, 0.6, 0.15
 """Steps over which the rate rises; and the last shares of a run in which it falls to 0, and in
 which the error bars learn too."""
 CHECKPOINT = 250
-GOING_ON = 0.4
+GOING_ON = 0.25
 """The share of the rate for a network that is trained already. At the full rate it starts over."""
 
 
@@ -50,9 +50,11 @@ class Recipe:
 
 RECIPES = {
     "snapshot-fast": Recipe(None, 16, 4, 24, crops=5, steps=21_500),
-    "snapshot-best": Recipe(None, 32, 10, 32, crops=4, steps=18_000),
+    "snapshot-best": Recipe(None, 32, 11, 32, crops=4, steps=17_000),
     "bayer-best": Recipe("bayer", 32, 6, 32, crops=8, steps=20_000),
     "xtrans-best": Recipe("xtrans", 48, 6, 40, crops=8, steps=24_000),
+    "bayer-best-encoded": Recipe("bayer", 32, 7, 32, crops=10, steps=9000, start="bayer-best"),
+    "xtrans-best-encoded": Recipe("xtrans", 48, 8, 40, crops=8, steps=6500, start="xtrans-best"),
     "quad-bayer": Recipe("quad-bayer", 32, 6, 32, crops=8, steps=4500, start="bayer-best"),
     "rgb-ir-4x4": Recipe("rgb-ir-4x4", 32, 6, 32, crops=8, steps=3500, start="bayer-best"),
     "polar-rgb": Recipe("polar-rgb", 32, 6, 32, crops=6, steps=3500, start="bayer-best"),
@@ -65,6 +67,7 @@ def train(folder, name, recipe, work, seed):
     if recipe.cfa:
         draw = partial(cell_batch, scenes, cfa=CFA.parse(recipe.cfa))
         examples = [draw(20) for _ in range(40)]
+        draw = partial(draw, encoded=name.endswith("-encoded"))
     student = Student(recipe.channels, recipe.blocks, recipe.hidden, scenes.rng, examples)
     checkpoint, done = work / f"{name}.npz", 0
     if checkpoint.exists():
@@ -73,11 +76,12 @@ def train(folder, name, recipe, work, seed):
     elif recipe.start:
         student.start_from_weights(model_of(load(shipped_path(recipe.start))).weights)
     losses, resumed = [], done
+    trained = recipe.start is not None and name.startswith(recipe.start)
     for step in range(done + 1, recipe.steps + 1):
         scenes.rng = np.random.default_rng([seed, step])
         left = 1 - (step - 1) / recipe.steps
         rate = min((step - resumed) / WARM_UP, 1, left / DECAYING)
-        rate *= GOING_ON if recipe.start == name else 1
+        rate *= GOING_ON if trained else 1
         bars_rate = min(2 * left / WITH_BARS, 1) if left < WITH_BARS else 0
         losses.append(student.step(draw(recipe.crops), rate, bars_rate))
         if step % CHECKPOINT == 0 or step == recipe.steps:

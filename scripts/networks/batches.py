@@ -20,8 +20,11 @@ PERIODS = {
 """How often each period is drawn. 2x2 stands for many kinds of sensor."""
 SIDE, MARGIN, WRAPPED = 60, 4, 12
 """Every period drawn divides a crop's side. Rows are wrapped around the first and last crop."""
-ENCODED_SHARE = 0.62
-"""Of the crops for an RGB sensor. Both kinds teach the same structure, and photos come encoded."""
+PHOTO_SHARE, ROOT_SHARE = {False: 0.62, True: 0.95}, {False: 0.3, True: 0.8}
+"""Of the crops for an RGB sensor, the share of photos, and of the rest the share on a root scale.
+Both are larger in a network for encoded values. Any network learns structure best from photos."""
+NOISY_SHARE = 0.3
+"""Of the photos."""
 CUBIC_SHARE = 0.7
 """What only one band saw should come out this far from bilinear towards cubic interpolation."""
 
@@ -226,7 +229,7 @@ def _snapshot_scene(scenes, pattern):
     return scenes.spectral(bands)[..., order]
 
 
-def cell_batch(scenes, count, cfa):
+def cell_batch(scenes, count, cfa, encoded=False):
     network, pattern = CellNetwork(cfa), cfa.pattern
     shares = (pattern.ravel()[:, None] == np.arange(len(cfa.bands))) / np.bincount(pattern.ravel())
 
@@ -237,12 +240,10 @@ def cell_batch(scenes, count, cfa):
 
     crops = []
     for _ in range(count):
-        if len(cfa.bands) == 3 and scenes.chance(ENCODED_SHARE):
+        if len(cfa.bands) == 3 and scenes.chance(PHOTO_SHARE[encoded]):
             crops.append(_encoded_photo(scenes, cfa))
             continue
-        if len(cfa.bands) == 3 and scenes.chance(
-            0.3
-        ):  # Linear data comes on such a root scale too.
+        if len(cfa.bands) == 3 and scenes.chance(ROOT_SHARE[encoded]):
             scene = scenes.colorful() + 0.05
             crops.append(
                 record(scenes, scene, pattern, spread, objects=0.7, exact_objects=True, linear=0)
@@ -268,7 +269,7 @@ def cell_batch(scenes, count, cfa):
 def _encoded_photo(scenes, cfa):
     """A photo as it is, at times with even noise to remove."""
     photo = scenes.colorful()
-    sigma = scenes.log_uniform(3, 30) / 255 * scenes.chance(0.2)
+    sigma = scenes.log_uniform(3, 30) / 255 * scenes.chance(NOISY_SHARE)
     mosaic = cfa.sample(photo) + (scenes.normal(SIDE, SIDE) * sigma if sigma else 0)
     return dict.fromkeys(("clipped", "linear", "noise_gain", "left_read", "left_gain"), 0) | {
         "mosaic": mosaic, "noise_read": sigma, "target": photo, "truth": photo,

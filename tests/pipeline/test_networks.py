@@ -20,7 +20,7 @@ from napari_l3.pipeline.network.engine import (
     squash,
 )
 from napari_l3.pipeline.network.weights import block_shapes
-from napari_l3.pipeline.pipeline import bind, model_of
+from napari_l3.pipeline.pipeline import bind, model_of, revised
 from napari_l3.tiling.tiles import map_tiles
 from napari_l3.tiling.windows import pad_image
 
@@ -233,3 +233,17 @@ def test_a_measured_sample_lies_within_its_error_bar(photo):
     pipeline = l3.choose_pipeline(raw, cfa, noise=None).with_noise(None)
     errors = np.abs(cfa.sample(pipeline.apply(raw)) - raw)
     assert (errors < cfa.sample(pipeline.standard_error(raw))).all()
+
+
+@pytest.mark.parametrize("name", ["GRBG", "xtrans@1,2"])
+def test_an_encoded_frame_gets_the_network_that_knows_photos_better(name, photo):
+    mosaic = l3.CFA.parse(name).sample(photo)
+    encoded, linear = (
+        l3.choose_pipeline(mosaic, name, quality="best", noise=None, linear=each)
+        for each in (False, True)
+    )
+    better, other = (
+        l3.metrics.color_psnr(photo, each.apply(mosaic), border=10)
+        for each in (encoded, revised(linear, linear=False))
+    )
+    assert better > other

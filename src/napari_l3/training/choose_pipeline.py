@@ -105,7 +105,7 @@ def pipeline_for(
     removing = "no noise"
     if model is not None:
         removing = f"read noise {model.read_sigma:.3g} and gain {model.gain:.3g}"
-    pipeline = find_shipped(cfa, quality)
+    pipeline = find_shipped(cfa, quality, encoded=not mosaic.linear)
     if pipeline is None:
         from napari_l3.training.from_mosaic import learn_from_mosaics
 

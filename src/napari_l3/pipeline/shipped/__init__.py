@@ -23,6 +23,8 @@ _FILES = {
     "polar-rgb": "polar-rgb",
 }
 """The named CFAs that repeat a band. For the last three, one network serves both qualities."""
+_FOR_ENCODED = "bayer-best", "xtrans-best"
+"""These have a second network for gamma-encoded frames, which learned mostly from photos."""
 
 _load = cache(load)
 
@@ -31,13 +33,14 @@ def shipped_path(name: str) -> Path:
     return Path(__file__).with_name(f"{name}.l3")
 
 
-def find_shipped(cfa: CFA, quality: str = "fast") -> Pipeline | None:
+def find_shipped(cfa: CFA, quality: str = "fast", *, encoded: bool = False) -> Pipeline | None:
     """The shipped pipeline for any phase of `cfa`, if there is one."""
     if has_each_band_once(cfa):
         pipeline = _load(shipped_path(f"snapshot-{quality}"))
         model: Model = replace(cast(SnapshotModel, model_of(pipeline)), pattern=cfa)
     elif name := next((name for name in _FILES if find_shift(CFA.parse(name), cfa)), None):
-        pipeline = _load(shipped_path(_FILES[name].format(quality=quality)))
+        file = _FILES[name].format(quality=quality)
+        pipeline = _load(shipped_path(file + "-encoded" * (encoded and file in _FOR_ENCODED)))
         model = model_of(pipeline)
     else:
         return None
