@@ -235,8 +235,24 @@ def hot_pixels(cfas, methods):
     table.show()
 
 
+def dim_band(cfas, methods):
+    """The RMSE of the first band over bilinear's, where it gets a tenth of its light."""
+    table = Table(with_shot_noise=max, noise_free=max)
+    for cfa in cfas:
+        for seed, truth in enumerate(backgrounds(len(cfa.bands))):
+            truth[..., 0] /= 10
+            raws = shoot(truth, cfa, np.random.default_rng(seed)), np.float32(cfa.sample(truth))
+            plain = [rms((l3.baselines.bilinear(raw, cfa) - truth)[..., 0]) for raw in raws]
+            for name, choose in methods.items():
+                errors = [rms((choose(raw, cfa).apply(raw) - truth)[..., 0]) for raw in raws]
+                table.add(cfa, name, *np.divide(errors, plain))
+    table.show()
+
+
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (puncta, dips, stars, context, hot_pixels)}
+    sections = {
+        each.__name__: each for each in (puncta, dips, stars, context, hot_pixels, dim_band)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=sections)
     parser.add_argument("--cfa", nargs="+", default=CFAS)
