@@ -18,7 +18,10 @@ import napari_l3
 from napari_l3.cli import app
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-RELEASED = {"f5b38d9": "ba39c92a2ca4397cae73dd294c27370b6538d3716f65ac4cbfa1e6135b68976e"}
+RELEASED = {
+    "f5b38d9": "ba39c92a2ca4397cae73dd294c27370b6538d3716f65ac4cbfa1e6135b68976e",
+    "0.2.0": "a028648e8ce1b576acc8750edd6f8c9cb3cae1b6d07f9f4bc0057e376111f988",
+}
 """The digest of each release's surface."""
 CHANGED_DEFAULTS = {
     # The additive model made unrelated channels correlate, which reads as colocalisation.
