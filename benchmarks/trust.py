@@ -196,7 +196,7 @@ def stars(cfas, methods):
 
 def context(cfas, methods):
     """The RMS change of interior values, in percent of the mean, in a crop and in a stack."""
-    table = Table(crop=max, stack=max)
+    table = Table(crop=max, stack=max, less_three_rows=max)
     for cfa in cfas:
         for seed, back in enumerate(backgrounds(len(cfa.bands))):
             rng = np.random.default_rng(seed)
@@ -207,6 +207,8 @@ def context(cfas, methods):
                     for each in (stack[0], stack[0, 60:180, 60:180], stack)
                 )
                 changes = (crop - whole[60:180, 60:180])[16:-16, 16:-16], among[0] - whole
+                lower = choose(stack[0, 3:], cfa.shifted(3, 0)).apply(stack[0, 3:])
+                changes += ((lower - whole[3:])[30:-30, 30:-30],)
                 table.add(cfa, name, *(100 * rms(each) / back.mean() for each in changes))
     table.show()
 
