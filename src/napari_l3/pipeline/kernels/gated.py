@@ -12,7 +12,7 @@ from napari_l3.pipeline.kernels.planes import (
 )
 from napari_l3.pipeline.kernels.vector import LANES, load, prefetch, store
 
-PAIR_WEIGHTS = np.float32([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
+PAIR_WEIGHTS = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]], np.float32)
 """From three rows of taps to the four of Winograd's F(2, 3), which serve two rows of pixels."""
 
 

@@ -79,7 +79,8 @@ class CellNetwork:
         bands = self.geometry.tap_bands.reshape(len(self.measured), -1)
         alike, tied = (bands[:, None] == bands).all(axis=-1), dict(weights)
         for name in "first", "last":
-            tied[name] = np.float32([weights[name][each].mean(0, float) for each in alike])
+            means = [weights[name][each].mean(0, float) for each in alike]
+            tied[name] = np.array(means, np.float32)
         # These outputs are squared, so two of them may differ in sign and have no useful mean.
         tied["bars/last"] = weights["bars/last"][alike.argmax(axis=1)]
         return tied
